@@ -146,9 +146,11 @@ def test_the_extension_neither_offers_nor_seeks_a_lapack_symbol():
     assert not [name for _, name in symbols if name.endswith("_") and not name.startswith("_")]
 
 
-def test_a_long_call_shows_that_it_is_working():
-    code = """
-import signal, time, lagloop as ll, numpy as np
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_a_long_call_shows_that_it_is_working_only_in_a_terminal(is_terminal):
+    code = f"""
+import signal, sys, time, lagloop as ll, numpy as np
+sys.stderr.isatty = lambda: {is_terminal}
 # The handler runs within the call, and makes it long on any machine.
 signal.signal(signal.SIGALRM, lambda *_: time.sleep(2))
 signal.setitimer(signal.ITIMER_REAL, 0.05)
@@ -157,4 +159,4 @@ ll.step(ll.feedback(ll.delay(1) / ll.s * np.pi / 2), [1e7])
     ended = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=False
     )
-    assert "lagloop is working: 00:0" in ended.stderr
+    assert ("lagloop is working: 00:0" in ended.stderr) == is_terminal

@@ -2,11 +2,11 @@
 
 import textwrap
 from collections.abc import Sequence
-from functools import cached_property
 from typing import ClassVar
 
 from .arrays import Floats
 from .errors import Doubt
+from .lazy import lazy
 from .plain import Plain, pick
 
 # The classes keep MathJax off a name with dollar signs.
@@ -61,7 +61,7 @@ class Result:
         names = [
             name
             for name in vars(self)
-            if name[0] != "_" and not isinstance(getattr(type(self), name, None), cached_property)
+            if name[0] != "_" and not isinstance(getattr(type(self), name, None), lazy)
         ]
         found = pick(self, " ".join([*names, self._derived]))
         if hasattr(self, "warnings"):

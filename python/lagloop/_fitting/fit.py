@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 from .. import _core
 from .._base.arrays import Floats
 from .._base.errors import Doubt, InputError, announce
+from .._base.lazy import lazy
 from .._base.result import Result, Rows, number, unit_rows
 from .._base.views import Panels, Where, draw
 from .._core import PID, System
@@ -113,7 +113,7 @@ class Fit(Result, HoldsSystem):
 
     _derived = "verdict reason advice noise closed_loop"
 
-    @cached_property
+    @lazy
     def _evidence(self) -> Evidence:
         tests = [part.signals for part in self._all_parts]
         return _core.assess(tests, [part.spikes.tolist() for part in self._all_parts], self.model)
@@ -169,7 +169,7 @@ class Fit(Result, HoldsSystem):
         """Whether a controller or a relay is seen to have moved the input."""
         return self._evidence.closed_loop
 
-    @cached_property
+    @lazy
     def running_controller(self) -> PID | None:
         """The PI or PID that moved the input, if a log has the set point and such a law explains
         nine tenths of the input's moves."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._base.arrays import Floats
 from .._base.errors import Doubt, InputError, announce
+from .._base.lazy import lazy
 from .._base.plain import Plain, plain
 from .._base.result import Result, Rows, number, unit_rows
 from .._base.views import Panels, Where, draw
@@ -58,7 +58,7 @@ class MatrixFit(Result, HoldsSystem):
 
     _derived = "verdict noise sample_time"
 
-    @cached_property
+    @lazy
     def _evidence(self) -> dict[tuple[int, int], Evidence]:
         """For each path that was fitted, from what the other paths leave of its output."""
         found = {}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from .. import _core
 from .._base.arrays import Floats, finite, positive
 from .._base.errors import Doubt, announce, choose, refuse_unused
+from .._base.lazy import lazy
 from .._base.result import Result, Rows
 from .._core import System
 from .interop import control_library, control_names
@@ -47,7 +47,7 @@ class Sampled(Result):
         prewarp = (self.prewarp or 0.0) if self.method == "tustin" else None
         return _core.Discrete(self.system, self.dt, prewarp)
 
-    @cached_property
+    @lazy
     def _polynomials(self) -> list[Any]:
         rows, columns = self.system.shape
         if (rows, columns) != (1, 1):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _core
 from .._base.arrays import Complexes, Floats, real_array, real_vector, whole_number
 from .._base.errors import Doubt, InputError, announce
+from .._base.lazy import lazy
 from .._base.result import Result, Rows, extent, number
 from .._base.views import draw
 from .._core import System
@@ -99,7 +99,7 @@ class RootLocus(Result):
 
     _derived = "crossing_frequencies crossing_gains"
 
-    @cached_property
+    @lazy
     def _crossings(self) -> Floats:
         ends = [self.gains.min(), self.gains.max()]
         return np.reshape(_core.axis_crossings(self.plant, ends, self.order), (-1, 2))

@@ -7,7 +7,6 @@ import time
 from collections.abc import Generator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -16,7 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _core
 from .._base.arrays import Floats, real_array
 from .._base.errors import Doubt, InputError, announce
-from .._base.progress import QUIET_SECONDS
+from .._base.lazy import lazy
+from .._base.progress import QUIET_SECONDS, is_watched
 from .._base.result import Result, Rows, number
 from .._base.views import draw
 from .._core import PID
@@ -57,7 +57,7 @@ class Sweep(Result):
 
     _derived = "worst_ms output_noise"
 
-    @cached_property
+    @lazy
     def _worst_cases(self) -> Floats | None:
         if self._plants is None or len(self._plants.systems) == 1:
             return None
@@ -114,7 +114,7 @@ def _batches(total: int, progress: bool | None) -> Generator[slice, None, None]:
         while done < total:
             before = time.monotonic()
             if bar is None and (
-                progress or (progress is None and before > started + QUIET_SECONDS)
+                progress or (progress is None and before > started + QUIET_SECONDS and is_watched())
             ):
                 from tqdm.auto import tqdm
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal, cast
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._base.arrays import Complexes, Floats, real_array, real_number, real_vector
 from .._base.errors import Doubt, InputError, announce, choose
+from .._base.lazy import lazy
 from .._base.result import Result, Rows, number
 from .._base.views import Panels, Where, draw
 from .._core import System
@@ -53,11 +53,11 @@ class MultiloopNyquist(Result):
 
     _derived = "ms mt log_modulus"
 
-    @cached_property
+    @lazy
     def _peaks(self) -> list[tuple[float, float]]:
         return _core.multiloop_peaks(self.plant, self.controllers)
 
-    @cached_property
+    @lazy
     def _curve(self) -> Complexes:
         return np.array(_core.multiloop_curve(self.plant, self.controllers)).T
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Literal, cast
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._base.arrays import Floats, real_array, real_vector
 from .._base.errors import Doubt, InputError, announce
+from .._base.lazy import lazy
 from .._base.result import Result, Rows, number
 from .._base.views import Panels, Where, draw
 from .._core import PID, System
@@ -58,7 +58,7 @@ class MultiloopTuning(Result):
         """The peak of the sensitivity's largest singular value."""
         return self.nyquist.ms
 
-    @cached_property
+    @lazy
     def iae_by_path(self) -> Floats:
         """The IAE of each output (row) after a unit load step at each input (column)."""
         if not self.stable:

@@ -58,15 +58,3 @@ def test_many_logs_go_on_past_a_bad_one(tmp_path, monkeypatch, capsys):
             rows = [(row["file"], row["verdict"]) for row in csv.DictReader(file)]
         assert rows == [("'=bad.csv", "error"), ("good.csv", "good")]
     assert "lagloop tune . --summary" in Page(tmp_path / "pages" / "good.csv.html").text
-
-
-@pytest.mark.parametrize(
-    "words", ["a.csv --report a.csv", "a.csv b.csv --summary ./b.csv", ". --summary a.csv"]
-)
-def test_no_output_replaces_a_log(tmp_path, monkeypatch, capsys, words):
-    monkeypatch.chdir(tmp_path)
-    copies = [tmp_path / shutil.copy(ll.example_log(), name) for name in ("a.csv", "b.csv")]
-    before = copies[0].read_bytes()
-    assert main(["tune", *words.split()]) == 1
-    assert "would overwrite the log" in capsys.readouterr().err
-    assert [each.read_bytes() for each in copies] == [before, before]

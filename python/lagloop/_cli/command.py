@@ -11,29 +11,37 @@ from collections.abc import Sequence
 from .._base.errors import InputError, LagloopError, LagloopWarning
 from .flags import parser
 from .job import Job
-from .many import summarise
+from .many import INTERRUPTED, summarise
+from .outputs import plot_file, require_replaceable
 
 
-def _spare_the_logs(options: argparse.Namespace) -> None:
-    logs = [log for log in options.logs if os.path.isfile(log)]
+def _expand_home(options: argparse.Namespace) -> None:
+    """A shell leaves the ``~`` of ``--flag=~/name`` as it is."""
+    options.logs = [os.path.expanduser(log) for log in options.logs]
     for flag in ("plot", "report", "summary"):
-        path = getattr(options, flag)
-        if path and os.path.isfile(path) and any(os.path.samefile(path, log) for log in logs):
-            raise InputError(f"--{flag} would overwrite the log {path}; name another file")
+        if path := getattr(options, flag):
+            setattr(options, flag, os.path.expanduser(path))
 
 
 def _tune(options: argparse.Namespace, command: str) -> int:
-    _spare_the_logs(options)
+    _expand_home(options)
     job, (path, *more) = Job(options, command), options.logs
     if more or options.summary or os.path.isdir(path):
         return summarise(job, options)
+    plot = options.plot and plot_file(options.plot)
+    if plot:
+        require_replaceable(plot, "plot")
+    if options.report:
+        require_replaceable(options.report, "report")
+    if plot and options.report and os.path.realpath(plot) == os.path.realpath(options.report):
+        raise InputError(f"--plot and --report both name {plot}")
     fit = job.fit(path)
     # The fit is worth having even if no controller meets the bound.
     if not options.json:
         print(fit.log, fit, sep="\n\n", end="\n\n")
     tuning = job.tune(fit)
     print(json.dumps(tuning.to_dict(), indent=2) if options.json else tuning)
-    job.write(fit, tuning, options.plot, options.report)
+    job.write(fit, tuning, plot, options.report)
     return 0
 
 
@@ -50,3 +58,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (LagloopError, OSError) as error:
         print(f"lagloop: error: {error}", file=sys.stderr)
         return 1
+    except KeyboardInterrupt:
+        print("lagloop: interrupted", file=sys.stderr)
+        return INTERRUPTED

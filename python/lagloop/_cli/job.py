@@ -6,7 +6,7 @@ import json
 import re
 from typing import Any
 
-from .._base.errors import InputError, LagloopError, refuse_unused
+from .._base.errors import InputError, refuse_unused
 from .._base.views import write_report
 from .._core import as_system
 from .._fitting.fit import Fit
@@ -18,6 +18,7 @@ from .._tuning.devices import target
 from .._tuning.tune import tune
 from .._tuning.tuning import Tuning
 from .flags import METHOD_NUMBERS
+from .outputs import write_plot
 
 
 def _value(text: str) -> Any:
@@ -99,7 +100,4 @@ class Job:
         if plot:
             from .._views.loop import overview
 
-            try:
-                overview(fit, tuning).savefig(plot, dpi=110)
-            except ValueError as error:
-                raise LagloopError(f"cannot write {plot}: {error}") from error
+            write_plot(overview(fit, tuning), plot)

@@ -5,14 +5,17 @@ import csv
 import io
 import json
 import os
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from .._base.errors import InputError, LagloopError
 from .._base.files import write_whole
 from .._base.plain import Plain
+from .._base.progress import counted
 from .._base.result import aligned, number
 from .job import Job
+from .outputs import Kind, require_replaceable
 
 _COLUMNS = (
     "file",
@@ -29,6 +32,11 @@ _COLUMNS = (
     "reason",
 )
 _NO_LOGS = (".html", ".png", ".svg", ".pdf", ".md")
+_ENDINGS = {"plot": ".png", "report": ".html"}
+INTERRUPTED = 130
+"""The exit status that a shell gives to Ctrl-C."""
+_Outcome = tuple[dict[str, str], dict[str, Plain]]
+"""A log's row of the table, and its JSON."""
 
 
 def _files(options: argparse.Namespace) -> Iterator[str]:
@@ -43,40 +51,36 @@ def _files(options: argparse.Namespace) -> Iterator[str]:
                 yield str(path)
 
 
-def _require_no_log(summary: str | None, logs: list[str]) -> None:
-    """In a folder of logs, a log that `summary` names would be passed over and then replaced."""
-    folders = [os.path.realpath(each) for each in logs]
-    if (
-        summary
-        and os.path.isfile(summary)
-        and os.path.dirname(os.path.realpath(summary)) in folders
-    ):
-        with open(summary, "rb") as file:
-            head = file.read(200)
-        if head and b"verdict" not in head:
-            raise InputError(f"--summary would overwrite the log {summary}; name another file")
-
-
 def _as_text(cell: str) -> str:
     """A spreadsheet would run a cell that begins like a formula."""
-    return "'" * cell.lstrip().startswith(("=", "+", "-", "@")) + cell
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
-def _outputs(options: argparse.Namespace, name: str) -> list[str | None]:
-    folders = {".png": options.plot, ".html": options.report}
-    for folder in filter(None, folders.values()):
-        os.makedirs(folder, exist_ok=True)
-    return [folder and os.path.join(folder, name + suffix) for suffix, folder in folders.items()]
+def _outputs(options: argparse.Namespace, kind: Kind, names: list[str]) -> list[str | None]:
+    """The file of that kind for each log, once it is sure that all of them may be written."""
+    folder = getattr(options, kind)
+    if not folder:
+        return [None for _ in names]
+    if os.path.exists(folder) and not os.path.isdir(folder):
+        raise InputError(
+            f"--{kind} would overwrite the log or other file {folder}; for many logs it names a "
+            "folder"
+        )
+    os.makedirs(folder, exist_ok=True)
+    paths = [os.path.join(folder, name + _ENDINGS[kind]) for name in names]
+    for path in paths:
+        require_replaceable(path, kind)
+    return list(paths)
 
 
-def _one(job: Job, path: str, outputs: list[str | None]) -> tuple[dict[str, str], dict[str, Plain]]:
+def _one(job: Job, path: str, plot: str | None, report: str | None) -> _Outcome:
     row = {"file": path, "verdict": "error"}
     try:
         fit = job.fit(path)
         row |= {"model": repr(fit.model), "time unit": fit.log.time_unit or ""}
         row["verdict"] = "unusable" if fit.verdict == "unusable" else "error"
         tuning = job.tune(fit)
-        job.write(fit, tuning, *outputs)
+        job.write(fit, tuning, plot, report)
     except (LagloopError, OSError, MemoryError) as error:
         return row | {"reason": str(error)}, {
             "file": path,
@@ -100,35 +104,44 @@ def _one(job: Job, path: str, outputs: list[str | None]) -> tuple[dict[str, str]
     return row, {"file": path, **tuning.to_dict()}
 
 
+def _write_summary(path: str, rows: Sequence[dict[str, str]]) -> None:
+    text = io.StringIO()
+    cells = ([_as_text(row.get(column, "")) for column in _COLUMNS] for row in rows)
+    csv.writer(text).writerows([_COLUMNS, *cells])
+    # The mark tells Excel that the file is UTF-8.
+    write_whole(path, "\ufeff" + text.getvalue())
+
+
 def summarise(job: Job, options: argparse.Namespace) -> int:
     """The exit status is 1 if any log gave no controller."""
-    from tqdm import tqdm
-
-    _require_no_log(options.summary, options.logs)
+    if options.summary:
+        require_replaceable(options.summary, "summary")
     paths = list(_files(options))
     if not paths:
         raise InputError(f"there are no files in {', '.join(options.logs)}")
     names = [os.path.basename(path) for path in paths]
-    names = [f"{k}-" * (names.count(name) > 1) + name for k, name in enumerate(names)]
-    work = tqdm(list(zip(paths, names, strict=True)), unit=" logs")
-    rows, data = zip(
-        *(_one(job, path, _outputs(options, name)) for path, name in work), strict=True
-    )
+    names = [f"{k}-{name}" if names.count(name) > 1 else name for k, name in enumerate(names)]
+    plots, reports = _outputs(options, "plot", names), _outputs(options, "report", names)
+    done: list[_Outcome] = []
+    try:
+        for each in counted(list(zip(paths, plots, reports, strict=True)), " logs"):
+            done.append(_one(job, *each))
+    except KeyboardInterrupt:
+        if not done:
+            raise
+        print(f"lagloop: interrupted after {len(done)} of {len(paths)} logs", file=sys.stderr)
+    rows, data = zip(*done, strict=True)
     print(json.dumps(data, indent=2) if options.json else _table(rows))
     if options.summary:
-        text = io.StringIO()
-        cells = ([_as_text(row.get(column, "")) for column in _COLUMNS] for row in rows)
-        csv.writer(text).writerows([_COLUMNS, *cells])
-        # The mark tells Excel that the file is UTF-8.
-        write_whole(options.summary, "\ufeff" + text.getvalue())
-    return int(any("error" in each for each in data))
+        _write_summary(options.summary, rows)
+    return INTERRUPTED if len(done) < len(paths) else int(any("error" in each for each in data))
 
 
 def _table(rows: tuple[dict[str, str], ...]) -> str:
     def outcome(row: dict[str, str]) -> str:
         if "settings" not in row:
             return f"{row['verdict']}: {row['reason']}"
-        warned = f"; warnings: {row['warnings']}" * bool(row["warnings"])
+        warned = f"; warnings: {row['warnings']}" if row["warnings"] else ""
         return f"{row['verdict']}, worst Ms {row['worst Ms']}{warned}\n{row['settings']}"
 
     return aligned(

@@ -1,0 +1,81 @@
+"""Which files the command may replace: its own earlier outputs, and empty ones."""
+
+import io
+import os
+import re
+from typing import TYPE_CHECKING, Literal
+
+from .._base.errors import InputError, LagloopError
+from .._base.files import require_writable, write_whole
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Kind = Literal["plot", "report", "summary"]
+
+_PLOT_MARK = "lagloop tune"
+_MARKS: dict[Kind, re.Pattern[bytes]] = {
+    "summary": re.compile(rb"\A(\xef\xbb\xbf)?file,verdict,settings,direction,"),
+    "report": re.compile(rb"\A<!DOCTYPE html><html lang=\"en\">.{0,200}<title>PID tuning", re.S),
+    "plot": re.compile(
+        rb"\A(\x89PNG|%PDF|%!PS|<\?xml|\xff\xd8|RIFF|II\*|GIF8).*" + _PLOT_MARK.encode(), re.S
+    ),
+}
+# No output is near this size, and a PDF has its mark at the end.
+_LARGEST_OUTPUT = 20_000_000
+_EXIF_SOFTWARE = 0x0131
+
+
+def is_output(path: str, kind: Kind) -> bool:
+    with open(path, "rb") as file:
+        return bool(_MARKS[kind].search(file.read(_LARGEST_OUTPUT if kind == "plot" else 400)))
+
+
+def _plot_format(path: str) -> str:
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    ending = os.path.splitext(path)[1][1:].casefold() or "png"
+    known = FigureCanvasBase.get_supported_filetypes()
+    if ending not in known:
+        raise InputError(f"cannot write {path}: a plot's name ends in one of {', '.join(known)}")
+    return ending
+
+
+def plot_file(path: str) -> str:
+    """A name with no ending is that of a PNG file."""
+    return path if os.path.splitext(path)[1] or os.path.exists(path) else f"{path}.png"
+
+
+def require_replaceable(path: str, kind: Kind) -> None:
+    if os.path.isfile(path) and os.path.getsize(path) and not is_output(path, kind):
+        raise InputError(
+            f"--{kind} would overwrite the log or other file {path}, which is no earlier {kind}; "
+            "name another file, or delete that one"
+        )
+    if kind == "plot":
+        _plot_format(path)
+    require_writable(path)
+
+
+def _marked(image_format: str) -> dict[str, object]:
+    """The arguments of `savefig` by which a plot is known again."""
+    if image_format in ("png", "pdf", "svg", "ps", "eps"):
+        return {"metadata": {"Creator": _PLOT_MARK}}
+    if image_format == "gif":
+        return {"pil_kwargs": {"comment": _PLOT_MARK}}
+    if image_format in ("jpg", "jpeg", "webp", "tif", "tiff"):
+        from PIL.Image import Exif
+
+        exif = Exif()
+        exif[_EXIF_SOFTWARE] = _PLOT_MARK
+        return {"pil_kwargs": {"exif": exif}}
+    return {}
+
+
+def write_plot(figure: "Figure", path: str) -> None:
+    image, image_format = io.BytesIO(), _plot_format(path)
+    try:
+        figure.savefig(image, format=image_format, dpi=110, **_marked(image_format))  # type: ignore[arg-type]
+    except (ValueError, RuntimeError) as error:
+        raise LagloopError(f"cannot write {path}: {error}") from error
+    write_whole(path, image.getvalue())

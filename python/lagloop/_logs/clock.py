@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta, timezone, tzinfo
-from typing import Any
+from datetime import UTC, timedelta, timezone, tzinfo
 
 import numpy as np
 
@@ -16,12 +15,16 @@ DAY = 86400.0
 
 def zone_called(name: str | float) -> tzinfo:
     """By its name, or by its seconds ahead of UTC."""
-    from zoneinfo import ZoneInfo
+    from zoneinfo import ZoneInfo, available_timezones
 
     if not isinstance(name, str):
         return timezone(timedelta(seconds=name))
+    if name in ("UTC", "Etc/UTC", "GMT"):
+        return UTC
     with suppress(KeyError, ValueError, OSError):
         return ZoneInfo(name)
+    if not available_timezones():
+        raise InputError(f"this system knows no time zones, so for {name!r}: pip install tzdata")
     raise InputError(f"timezone must be a name such as 'Europe/Berlin' or 'UTC', got {name!r}")
 
 
@@ -38,30 +41,5 @@ class Origin:
     zone: str | float = 0.0
     day_first: bool = True
     year_first: bool = False
-
-    def time_of(self, moment: Any, span: float) -> float:
-        """A stamp may leave out the date and the zone; `span` is the log's last time."""
-        from dateutil import parser
-
-        zone, text = zone_called(self.zone), str(moment)
-        start = datetime.fromtimestamp(self.seconds, zone)
-        midnight = datetime.combine(start.date(), datetime.min.time())
-        orders = [(self.day_first, self.year_first), (not self.day_first, self.year_first)]
-        try:
-            readings = [
-                parser.parse(text, default=midnight, dayfirst=day and not year, yearfirst=year)
-                for day, year in ([(False, True)] if text[:4].isdigit() else orders)
-            ]
-        except (ValueError, OverflowError):
-            raise InputError(f"the window's {moment!r} is no time stamp that is known") from None
-        times = [
-            each.replace(tzinfo=each.tzinfo or zone).timestamp() - self.seconds for each in readings
-        ]
-        # A file of one day does not say which comes first, and a clock time may be past midnight.
-        time: float = min(times, key=lambda each: abs(each - span / 2))
-        is_dated = (
-            isinstance(moment, date) or readings[0].date() != midnight.date() or len(text) > 15
-        )
-        return round(
-            time + DAY * (not is_dated and abs(time + DAY - span / 2) < abs(time - span / 2)), 6
-        )
+    form: str | None = None
+    """The ``time_format`` by which the stamps were read."""

@@ -160,7 +160,9 @@ class Log(Result):
                 f"this log has no time stamps, so a window is in its own times, {self.t[0]:g} to "
                 f"{self.t[-1]:g}; got {moment!r}"
             )
-        return self._origin.time_of(moment, float(self.t[-1]))
+        from .reader.window import time_of
+
+        return time_of(moment, self._origin, float(self.t[-1]))
 
     def window(self, start: Moment = None, end: Moment = None) -> Log:
         """The rows from ``start`` to ``end``, both included. Those are in the log's own times or,

@@ -23,10 +23,11 @@ from .table import Table
 _FRAME = re.compile(
     r"\[?(?P<date>.*?)[ ,_:-]*(?:(?<=\d)T)?(?P<before>오전|오후|[上下]午|午[前後])?"
     r" ?\{(?P<clock>hms|hm|ms)\}"
-    r" ?(?P<after>[AaPp]\.? ?[Mm]\.?(?![A-Z]))? ?(?P<name>Z|[A-Z]{1,4}[TZCK])? ?"
+    r" ?(?P<after>[AaPp]\.? ?[Mm]\.?(?![A-Z])|[πμ]\.μ\.)?(?: ч\.)?"
+    r" ?(?P<name>Z|[A-Z]{1,4}[TZCK])? ?"
     r"(?:(?P<hours>[+-]\d\d?):?(?P<minutes>\d\d)?)?(?: ?\(.*\))?(?P<year> \d{4})?\]?"
 )
-_AFTERNOON = ("p", "오후", "下午", "午後")
+_AFTERNOON = ("p", "μ", "오후", "下午", "午後")
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,16 @@ def _split(cells: Written) -> tuple[Floats, NDArray[np.uint32], list[Frame | Non
 def _frame_of(cell: str) -> Frame | None:
     is_possible = 3 < len(cell) < 80 and re.search(r"\d", cell) and not re.search(r"[\r\n]", cell)
     return _split(Written.of([cell]))[2][0] if is_possible else None
+
+
+def one_stamp(cell: str) -> tuple[float, Frame] | None:
+    """Its seconds since midnight, and what stands around them."""
+    if (frame := _frame_of(cell)) is None:
+        return None
+    seconds = float(_split(Written.of([cell]))[0][0])
+    if frame.is_afternoon is not None:
+        seconds = seconds % (DAY / 2) + frame.is_afternoon * DAY / 2
+    return seconds, frame
 
 
 def is_stamp(cell: str) -> bool:
@@ -173,8 +184,10 @@ def by_format(cells: list[str], form: str) -> Floats:
         return moment.replace(year, tzinfo=moment.tzinfo or UTC).timestamp()
 
     seconds = np.array([read(cell) for cell in cells])
-    return (
-        seconds
-        if re.search("%[djcx]", form)
-        else _unwrapped(seconds, DAY if re.search("%[HIX]", form) else 3600)
-    )
+    if has_date(form):
+        return seconds
+    return _unwrapped(seconds, DAY if re.search("%[HIX]", form) else 3600)
+
+
+def has_date(form: str) -> bool:
+    return bool(re.search("%[djcx]", form))

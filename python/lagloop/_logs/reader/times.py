@@ -145,7 +145,7 @@ def _summer_time(table: Table, column: int, seconds: Floats) -> list[Doubt]:
 def as_times(table: Table, column: int, hints: Hints) -> Times:
     if hints.form is not None:
         seconds = by_format(table.cells[column].texts(range(table.length)), hints.form)
-        is_zoned, origin = "%z" in hints.form, Origin(0, hints.zone or 0.0)
+        is_zoned, origin = "%z" in hints.form, Origin(0, hints.zone or 0.0, form=hints.form)
         seconds = seconds if is_zoned else localised(seconds, hints.zone)
         is_zoned |= hints.zone is not None
     elif is_stamped(table, column):

@@ -12,22 +12,26 @@ from ..._base.arrays import Floats
 from ..._base.errors import InputError
 from ..clock import zone_called
 
-_PLACES = (
-    "Europe/London Europe/Berlin Europe/Helsinki Europe/Lisbon Europe/Moscow America/New_York "
-    "America/Chicago America/Denver America/Los_Angeles America/Anchorage America/Halifax "
-    "America/St_Johns Australia/Sydney Australia/Adelaide Pacific/Auckland"
-)
+# Hours ahead of UTC. They stand here because a system may have no database of zones.
+_HOURS = {
+    **{"Z": 0, "UTC": 0, "GMT": 0, "BST": 1, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2},
+    **{"MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "MSK": 3},
+    **{"NST": -3.5, "NDT": -2.5, "AST": -4, "ADT": -3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5},
+    **{"MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8},
+    **{"ACST": 9.5, "ACDT": 10.5, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
+}
 _QUARTER = 900
 
 
 @cache
 def _abbreviations(own: str | None) -> dict[str, float]:
-    found = {"Z": 0.0, "UTC": 0.0, "MEZ": 3600.0, "MESZ": 7200.0}
-    for place in [*_PLACES.split(), *filter(None, [own])]:
-        for moment in (datetime(2024, month, 1, tzinfo=zone_called(place)) for month in (1, 7)):
-            found[str(moment.tzname())] = (
-                moment.replace(tzinfo=UTC).timestamp() - moment.timestamp()
-            )
+    """Those of the user's own zone come first: CST is in China too."""
+    found = {name: 3600.0 * hours for name, hours in _HOURS.items()}
+    if own is None:
+        return found
+    for month in (1, 7):
+        moment = datetime(2024, month, 1, tzinfo=zone_called(own))
+        found[str(moment.tzname())] = moment.replace(tzinfo=UTC).timestamp() - moment.timestamp()
     return found
 
 

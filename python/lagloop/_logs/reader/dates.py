@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
@@ -17,23 +18,17 @@ from ..._base.errors import InputError
 NUMERIC_DATE = re.compile(r"\d{1,4}([-/.]) ?\d{1,2}\1 ?\d{1,4}\.?|\d{4}\D ?\d\d?\D ?\d\d?[일日]")
 _LANGUAGES = "de fr es it pt nl sv da nb fi pl cs sk sl hu ro tr el ru uk bg ca"
 _FILLERS = {
-    "t",
-    "at",
-    "of",
-    "st",
-    "nd",
-    "rd",
-    "th",
-    "de",
-    "del",
-    "den",
-    "um",
-    "à",
-    "er",
-    "kl",
-    "\u0433",
+    *("t", "at", "of", "st", "nd", "rd", "th", "de", "del", "d", "a", "les", "den", "um", "à"),
+    # With the Nordic, Greek and Cyrillic "at", and the Cyrillic "year".
+    *("er", "kl", "στισ", "\u0432", "\u043e", "\u0433", "\u0440"),
 }
+_YEAR_SIGN = re.compile(r" ?[\u0433\u0440]\.?$")
 _LEAP_YEAR = "2000"
+
+
+def _folded(text: str) -> str:
+    """Folding parts a Greek letter from its accents."""
+    return unicodedata.normalize("NFC", text.casefold())
 
 
 @cache
@@ -52,7 +47,7 @@ def _words(is_english: bool) -> dict[str, int]:
     for part in ("months", "days"):
         for forms in (forms for locale in locales for forms in getattr(locale, part).values()):
             for k, name in (*forms["abbreviated"].items(), *forms["wide"].items()):
-                word = re.sub(r"^d(e |['\u2019])|-feira", "", name.casefold()).rstrip(".")
+                word = re.sub(r"^d(e |['\u2019])|-feira", "", _folded(name)).rstrip(".")
                 found.setdefault(word, k * (part == "months"))
     return found | _words(True)
 
@@ -70,13 +65,14 @@ class Date:
         if has_clock and re.fullmatch(r"\d{8}", text):
             return Date(text, (text[:4], text[4:6], text[6:]))
         if len(numbers) == 3:
-            found = re.fullmatch(rf"(?:[^\W\d]+\.?,? )?(?:{NUMERIC_DATE.pattern})", text)
+            bare = _YEAR_SIGN.sub("", text)
+            found = re.fullmatch(rf"(?:[^\W\d]+\.?,? )?(?:{NUMERIC_DATE.pattern})", bare)
             return Date(text, (numbers[0], numbers[1], numbers[2])) if found else None
         numbers += [_LEAP_YEAR] * (has_clock and len(numbers) == 1)
-        words = [word for word in re.findall(r"[^\W\d_]+", text.casefold()) if word not in _FILLERS]
+        words = [word for word in re.findall(r"[^\W\d_]+", _folded(text)) if word not in _FILLERS]
         if len(numbers) != 2 or not 0 < len(words) < 4 or min(map(len, numbers)) > 2:
             return None
-        if not re.fullmatch(r"[\w ./,-]+", text) or text.count(",") > 2:
+        if not re.fullmatch(r"[\w ./,'\u2019-]+", text) or text.count(",") > 2:
             return None
         names = _words(all(word in _words(True) for word in words))
         months = [names.get(word) for word in words if word != "feira"]

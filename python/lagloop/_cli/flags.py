@@ -3,6 +3,7 @@
 import argparse
 import inspect
 import re
+from functools import partial
 from typing import Any, get_args
 
 from .._core import __version__
@@ -31,6 +32,19 @@ def _time(text: str) -> float | str:
         return text
 
 
+class _Once(argparse.Action):
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: Any,
+        option_string: str | None = None,
+    ) -> None:
+        if getattr(namespace, self.dest) not in (None, values):
+            raise argparse.ArgumentError(self, "was given twice, and takes one column")
+        setattr(namespace, self.dest, values)
+
+
 def _described(option: str) -> str:
     """The first sentence that `tune` has on it."""
     found = re.search(
@@ -41,10 +55,11 @@ def _described(option: str) -> str:
 
 def _add_log(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("the log (columns by name, or by index from 0)").add_argument
-    add("--time", metavar="COLUMN", help="its unit is that of every time in the result")
-    add("--input", metavar="COLUMN", help="what drives the plant")
-    add("--output", metavar="COLUMN", help="what is measured")
-    add("--setpoint", metavar="COLUMN", help="the set point, if the loop was in automatic")
+    column = partial(add, action=_Once, metavar="COLUMN")
+    column("--time", help="its unit is that of every time in the result")
+    column("--input", help="what drives the plant")
+    column("--output", help="what is measured")
+    column("--setpoint", help="the set point, if the loop was in automatic")
     add("--u-before", type=float, metavar="U", help="the input before the first row, if it differs")
     add("--step-size", type=float, metavar="SIZE", help="the step, if there is no input column")
     add("--step-time", type=float, metavar="T", help="when it came (default: at the first row)")

@@ -54,6 +54,8 @@ def _member(content: bytes, packed: int, sheet: str | int | None) -> tuple[bytes
     import zipfile
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if "xl/workbook.bin" in archive.namelist():
+            raise InputError("the file is a binary Excel workbook (xlsb); save it as xlsx or CSV")
         if any(name.startswith("xl/") for name in archive.namelist()):
             _require_room(sum(each.file_size for each in archive.infolist()), packed)
             return None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -50,7 +50,10 @@ def _columns(source: Any) -> _Named:
         yield from () if source.empty else _of_pandas(source)
     elif hasattr(source, "column_names"):
         for name, column in zip(source.column_names, source.columns, strict=True):
-            yield name, np.asarray(column), getattr(column.type, "tz", None)
+            # NumPy would give a dictionary's null one of the dictionary's values.
+            is_dictionary = hasattr(column.type, "index_type")
+            plain = column.cast(column.type.value_type) if is_dictionary else column
+            yield name, np.asarray(plain), getattr(plain.type, "tz", None)
     elif hasattr(source, "get_columns"):
         for column in source.get_columns():
             yield column.name, column.to_numpy(), getattr(column.dtype, "time_zone", None)
@@ -87,10 +90,30 @@ def as_table(source: Any, decimal: str | None) -> Table:
     )
 
 
+def _are_signals(value: object) -> TypeGuard[list[Mapping[str, Any]]]:
+    """As in Simulink's "Structure With Time"."""
+    return (
+        isinstance(value, list)
+        and bool(value)
+        and all(isinstance(each, Mapping) and "values" in each for each in value)
+    )
+
+
+def _by_label(signals: list[Mapping[str, Any]]) -> dict[str, Any]:
+    labels = [each.get("label") for each in signals]
+    labels = [label if isinstance(label, str) else "" for label in labels]
+    return {
+        label if label and labels.count(label) == 1 else f"signal {k}": signal["values"]
+        for k, (label, signal) in enumerate(zip(labels, signals, strict=True))
+    }
+
+
 def _flattened(data: Mapping[str, Any], lead: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in data.items():
         if isinstance(value, Mapping):
             yield from _flattened(value, f"{lead}{name}.")
+        elif _are_signals(value):
+            yield from _flattened(_by_label(value), f"{lead}{name}.")
         elif not name.startswith("__"):
             yield lead + name, value
 

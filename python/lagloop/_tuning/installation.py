@@ -180,13 +180,23 @@ def install(device: Target, logs: Sequence[Log]) -> tuple[Installation, list[Dou
     ]
 
 
+# No test stays within a twentieth of its sensor's span, and just between 0 and 1, by chance.
+_SPAN_BEYOND_A_FRACTION = 20
+
+
 def _check_output(device: Target, log: Log) -> list[Doubt]:
     if device.sensor_range is None:
         return []
     (low, high), least, most = device.sensor_range, float(log.y.min()), float(log.y.max())
-    text = f"the log's output runs from {least:g} to {most:g}, far outside sensor_range; "
-    text += "give that in the log's units"
-    return [Doubt("sensor_units", text)] * (max(low - least, most - high) > high - low)
+    runs = f"the log's output runs from {least:g} to {most:g}"
+    if max(low - least, most - high) > high - low:
+        text = f"{runs}, far outside sensor_range; give that in the log's units"
+    elif least >= 0 and most <= 1 and high - low >= _SPAN_BEYOND_A_FRACTION:
+        text = f"{runs}, and sensor_range from {low:g} to {high:g}; if the log holds fractions of "
+        text += "that span, pass sensor_range=(0, 1) (--sensor-range)"
+    else:
+        return []
+    return [Doubt("sensor_units", text)]
 
 
 def _check_input(installation: Installation, log: Log) -> list[Doubt]:

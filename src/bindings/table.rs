@@ -118,10 +118,12 @@ impl PyRecords {
 /// Each sheet's name, whether it is hidden, whether it holds numbers, and its text.
 #[pyfunction]
 #[allow(clippy::type_complexity)]
-pub fn sheets<'py>(
-    py: Python<'py>,
-    file: &[u8],
-) -> PyResult<Vec<(String, bool, bool, Bound<'py, PyBytes>)>> {
+pub fn sheets<'py>(py: Python<'py>, file: &[u8]) -> PyResult<Vec<SheetParts<'py>>> {
     let each = detached(py, || table::sheets(file))?.into_iter();
-    Ok(each.map(|s| (s.name, s.is_hidden, s.has_numbers, PyBytes::new(py, &s.text))).collect())
+    Ok(each
+        .map(|s| (s.name, s.is_hidden, s.has_numbers, PyBytes::new(py, &s.text), s.in_percent))
+        .collect())
 }
+
+/// The name, whether it is hidden, whether it has numbers, the text and the columns in percent.
+type SheetParts<'py> = (String, bool, bool, Bound<'py, PyBytes>, Vec<usize>);

@@ -130,7 +130,7 @@ def assembled(
             f"the file's times are in {times.unit}, and time_unit={stated!r} does not convert them"
         )
     columns, notes, lateness = _signals(table, chosen, times.values, request.run)
-    names = {"time": "time"} | {role: table.names[k] for role, k in chosen.items()}
+    names = {"time": "time"} | {role: table.shown_name(k) for role, k in chosen.items()}
     notes = table.notes + notes + _without_dropouts(columns, names)
     notes += historian.coarse_times(names["time"], columns["time"])
     actuator_range = table.actuator_range

@@ -22,8 +22,11 @@ from .marks import NUMBER, DecimalMark, normalised, of_column
 
 TYPED = "\x02"
 """Stands before a number that was one already."""
+UNSTORED = "#FORMULA!"
+"""What the core gives for a workbook's formula that was saved with no value."""
 UNIT = r"\s?(?:%|°\w?|[^\W\d_][\w/°]{0,5})"
 _WITH_UNIT = re.compile(f"({NUMBER})({UNIT})")
+_QUANTITY = re.compile(f"{TYPED}?{NUMBER}(?:{UNIT})?")
 _SWITCH = {"on": "1", "off": "0", "true": "1", "false": "0"}
 _GAPS = {"", "-", "--", "nan", "-nan", "na", "<na>", "n/a", "#n/a", "nat", "null", "none"}
 _SAMPLED = 100
@@ -69,6 +72,11 @@ class Written:
     def numbers(self, name: str, known: DecimalMark) -> Numbers:
         rows = range(0, len(self), len(self) // _SAMPLED + 1)
         sample = [normalised(cell) for cell in self.records.cells(self.place, rows)]
+        if sample.count(UNSTORED) > len(sample) / 2:
+            raise InputError(
+                f"column {name!r} holds formulas that were saved with no values; open the workbook "
+                "in a spreadsheet program and save it again, or export it as CSV"
+            )
         # The sample settles the mark for the core, unless the other cells then gainsay it.
         with suppress(InputError):
             if mark := of_column(name, sample, known)[0]:
@@ -91,6 +99,11 @@ class Written:
         rows = np.flatnonzero(np.isnan(values))
         values[rows] = others[codes]
         return Numbers(values, rows[is_spoilt[codes]], unit, doubt), final
+
+
+def is_quantity(cell: str) -> bool:
+    """Whether it is a number, with or without a unit, or a formula for one."""
+    return cell == UNSTORED or bool(_QUANTITY.fullmatch(normalised(cell)))
 
 
 def _number(cell: str, mark: str | None) -> float:

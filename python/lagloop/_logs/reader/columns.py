@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._base.arrays import Floats, integer
 from ..._base.errors import Doubt, InputError
+from .cells import is_quantity
 from .names import folded, is_called, is_like_a_set_point, loop_of, without_unit
 from .stamps import is_date_only, is_stamped
 from .suggestion import advice
@@ -153,6 +154,19 @@ def _objection(table: Table, driving: int, driven: int) -> str | None:
     return f"by the names {names[driven]!r} would be the output, but it {' and '.join(against)}"
 
 
+def _require_readable(table: Table, chosen: dict[str, int], roles: list[str]) -> None:
+    """A column whose numbers are in doubt is passed over only if it cannot be one of `roles`."""
+    others = [k for k in range(len(table.names)) if k not in chosen.values()]
+    rows = range(0, table.length, table.length // 9 + 1)
+    are_named = all(any(is_called(table.names[k], role) for k in others) for role in roles)
+    for k in others:
+        if is_stamped(table, k) or table.is_readable(k):
+            continue
+        is_numeric = all(map(is_quantity, filter(None, table.cells[k].texts(rows))))
+        if any(is_called(table.names[k], role) for role in roles) or (is_numeric and not are_named):
+            table.parsed(k)
+
+
 def _free_columns(table: Table, chosen: dict[str, int], needed: int) -> list[int]:
     def filled(column: int) -> float:
         return 1.0 if is_stamped(table, column) else table.known_numbers(column).size / table.length
@@ -176,6 +190,7 @@ def _free_columns(table: Table, chosen: dict[str, int], needed: int) -> list[int
 def _guessed(
     table: Table, chosen: dict[str, int], asked: list[str], source: object
 ) -> dict[str, int]:
+    _require_readable(table, chosen, [role for role in asked if role not in chosen])
     chosen, free, causes = dict(chosen), _free_columns(table, chosen, len(asked) - len(chosen)), []
     if "time" in asked and "time" not in chosen:
         if (clock := _guess_time(table, free) if free else None) is None:
@@ -256,9 +271,8 @@ def choose(table: Table, asked: dict[str, str | int | None], source: object) -> 
 
 def own_set_point(table: Table, chosen: dict[str, int]) -> int | None:
     """The column whose suffix makes it the set point of the chosen loop."""
+    if "output" not in chosen:
+        return None
     free = [k for k in range(len(table.names)) if k not in chosen.values()]
-    return (
-        _by_name(table, free, "setpoint", {"output": chosen["output"]})
-        if "output" in chosen
-        else None
-    )
+    found = _by_name(table, free, "setpoint", {"output": chosen["output"]})
+    return found if found is not None and table.is_readable(found) else None

@@ -38,10 +38,13 @@ def _workbook(
     content: bytes, sheet: str | int | None, decimal: str | None, wanted: list[str]
 ) -> Table:
     sheets = _core.sheets(content)
-    likely = [name for name, is_hidden, has_numbers, _ in sheets if has_numbers and not is_hidden]
+    likely = [name for name, is_hidden, has_numbers, *_ in sheets if has_numbers and not is_hidden]
     shown = [name for name, is_hidden, *_ in sheets if not is_hidden]
     chosen = archives.pick("sheet", [each[0] for each in sheets], likely or shown[:1], sheet)
-    return text.parse(sheets[chosen][3], decimal, wanted, from_workbook=True)
+    *_, cells, in_percent = sheets[chosen]
+    table = text.parse(cells, decimal, wanted, from_workbook=True)
+    table.in_percent = in_percent
+    return table
 
 
 def _with_its_range(table: Any) -> Any:
@@ -51,6 +54,20 @@ def _with_its_range(table: Any) -> Any:
             values = index["start"] + index["step"] * np.arange(len(table))
             table = table.add_column(0, str(index["name"]), [values])
     return table
+
+
+def _matlab(content: bytes) -> dict[str, Any]:
+    from scipy.io import loadmat
+
+    variables = loadmat(io.BytesIO(content), simplify_cells=True)
+    objects = [name for name, value in variables.items() if type(value).__name__ == "MatlabOpaque"]
+    found = frames.vectors({k: value for k, value in variables.items() if k not in objects})
+    if objects and len(found) < 2:
+        raise InputError(
+            "the MATLAB file holds a timetable, a table or another object that only MATLAB can "
+            "read; export it there with writetimetable or writetable, or save its columns as arrays"
+        )
+    return found
 
 
 def _stored(content: bytes) -> Any:
@@ -63,9 +80,7 @@ def _stored(content: bytes) -> Any:
             from pyarrow import parquet
 
             return _with_its_range(parquet.read_table(io.BytesIO(content)))
-        from scipy.io import loadmat
-
-        return frames.vectors(loadmat(io.BytesIO(content), simplify_cells=True))
+        return _matlab(content)
     except ImportError as error:
         raise InputError("a parquet file needs pyarrow: pip install pyarrow") from error
     except (InputError, MemoryError):

@@ -31,6 +31,8 @@ class Table:
     roles: dict[str, int] = field(default_factory=dict)
     """The columns that the file's format settles."""
     actuator_range: tuple[float, float] | None = None
+    in_percent: Sequence[int] = ()
+    """A workbook's columns whose format has made their numbers percentages."""
     stride: int = 1
     _parsed: dict[int, Numbers] = field(default_factory=dict)
 
@@ -56,9 +58,24 @@ class Table:
         """The column, with NaN where a cell is not a number."""
         return self.parsed(column).values
 
+    def is_readable(self, column: int) -> bool:
+        try:
+            self.parsed(column)
+        except InputError:
+            return False
+        return True
+
+    def numbers_if_any(self, column: int) -> Floats:
+        """For a column that nobody asked for, which must not stop the read."""
+        return self.numbers(column) if self.is_readable(column) else np.full(self.length, np.nan)
+
     def known_numbers(self, column: int) -> Floats:
-        values = self.numbers(column)
+        values = self.numbers_if_any(column)
         return values[~np.isnan(values)]
+
+    def shown_name(self, column: int) -> str:
+        name = self.names[column]
+        return f"{name} (%)" if column in self.in_percent and "%" not in name else name
 
     def cell(self, column: int, row: int) -> str:
         return self.cells[column].texts([int(row)])[0]

@@ -11,7 +11,7 @@ from functools import lru_cache
 from ..._base.errors import Doubt, InputError
 from ..._core import Records
 from . import marks
-from .cells import TYPED, UNIT, Written
+from .cells import TYPED, Written, is_quantity
 from .dates import NUMERIC_DATE
 from .marks import NUMBER, DecimalMark, normalised
 from .names import is_called
@@ -20,7 +20,6 @@ from .table import Table
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _NUMBER = re.compile(f"{TYPED}?{NUMBER}")
-_QUANTITY = re.compile(f"{TYPED}?{NUMBER}(?:{UNIT})?")
 _UNIT_CELL = re.compile(
     r"|-|[\[(].*[\])]|.*[%°/℃].*|[mµuk]?(s|v|a|w|g|pa|bar|m|l|hz)"
     r"|sec|seconds?|min|minutes?|h|hr|hours?"
@@ -29,12 +28,15 @@ _UNIT_CELL = re.compile(
     re.IGNORECASE,
 )
 _MARKER = re.compile(
-    r"[-?*]*|#.*|na[nt]?|n/a|null|none|.*(bad|time.?out|fail|error|shutdown|no data).*",
+    r"[-?*]*|#.*|na[nt]?|n/a|null|none|[-+]?(inf(inity)?|∞)"
+    r"|.*(bad|time.?out|fail|error|shutdown|no data).*",
     re.IGNORECASE,
 )
 # A spreadsheet's error values start with a hash too.
 _COMMENT = re.compile(r"\s*#(?!N/[AV]\b|[A-Z/0]+[!?]|#+[,;\t|]\s*[-+\d])")
 _SPACED_COMMAS = re.compile(r"\s*(-?\d+(,\d+)? +)+-?\d+(,\d+)?\s*")
+# A board's greeting, which runs into the first row.
+_LEADING_WORDS = re.compile(r"^\s*[^\W\d][^\d]*?(?=[-+]?\d)")
 _SAMPLED_LINES = 300
 _SAMPLED_CELLS = 600
 _FIRST_LINES = 800
@@ -51,7 +53,7 @@ def _split(lines: list[str], delimiter: str) -> Iterator[list[str]]:
 
 @lru_cache(4096)
 def _is_value(cell: str) -> bool:
-    return bool(_QUANTITY.fullmatch(normalised(cell))) or is_stamp(cell)
+    return is_quantity(cell) or is_stamp(cell)
 
 
 def detect_delimiter(sample: list[str], decimal: str | None) -> str:
@@ -87,6 +89,8 @@ def _is_spoilt_data(row: list[str], above: list[str], first: list[str]) -> bool:
     if len(row) != len(first):
         return False
     numbers = [bool(_NUMBER.fullmatch(normalised(cell))) or is_stamp(cell) for cell in row]
+    if len(row) > 1 and all(numbers[1:]) and _is_value(_LEADING_WORDS.sub("", row[0])):
+        return True
     return any(numbers) and all(
         numbers[k]
         or not _is_value(first[k])

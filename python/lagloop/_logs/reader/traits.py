@@ -30,7 +30,7 @@ class Traits:
             )
         steady = np.median([values[:-2], values[1:-1], values[2:]], axis=0)
         gaps = [
-            np.abs(table.numbers(column) - table.numbers(k))
+            np.abs(table.numbers(column) - table.numbers_if_any(k))
             for k, name in enumerate(table.names)
             if is_like_a_set_point(name) and k != column
         ]

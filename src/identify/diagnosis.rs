@@ -1,10 +1,10 @@
 //! Reasons not to trust a fit.
 
-use super::artefacts::{Frozen, frozen};
-use super::record::{Record, Rows};
-use super::refine::TAU_RANGE;
+use super::data::artefacts::{Frozen, frozen};
+use super::data::record::{Record, Rows};
+use super::named::refine::TAU_RANGE;
+use super::named::structure::{Model, center};
 use super::report::{Fit, Parameter};
-use super::structure::{Model, center};
 use crate::numeric::dot;
 use crate::numeric::text::brief;
 use crate::warning::{Warning, warning};

@@ -1,14 +1,16 @@
 //! From logs to a model that the evidence supports.
 
+use super::data::feedback::feedback;
+use super::data::record::{Log, Record, Rows};
+use super::data::sensor;
+use super::data::spikes;
 use super::evidence::{Evidence, Weighed};
-use super::feedback::feedback;
-use super::joint::{Joint, Part};
-use super::least_squares::{Options, false_start, fit_output};
-use super::record::{Log, Record, Rows};
+use super::named::joint::{Joint, Part};
+use super::named::least_squares::{Options, false_start, fit_output};
+use super::named::structure::{Family, level};
+use super::named::unstable;
 use super::report::{Fit, quality};
-use super::structure::{Family, level};
 use super::supported::supported;
-use super::{sensor, spikes, unstable};
 use crate::error::{Error, Result};
 use crate::frequency::{Stability, stability};
 use crate::model::System;

@@ -1,8 +1,8 @@
 //! A fit in the user's units, whatever the model and however many inputs it has.
 
+use super::data::record::{Record, Rows};
 use super::diagnosis;
-use super::record::{Record, Rows};
-use super::structure::{Family, Model, Structure, center};
+use super::named::structure::{Family, Model, Structure, center};
 use crate::error::Result;
 use crate::model::System;
 use crate::numeric::dot;
@@ -92,7 +92,7 @@ impl Fit {
             *records.iter().min_by(|a, b| b.observed().total_cmp(&a.observed())).expect("an input");
         let rows = record.all.without(&spikes);
         let (rmse, r_squared) = quality(&rows, &predicted, &spikes);
-        let interpolated = super::artefacts::interpolated(record, &predicted);
+        let interpolated = super::data::artefacts::interpolated(record, &predicted);
         predicted.iter_mut().for_each(|value| *value = record.output(*value));
         let mut fit = Self {
             paths,

@@ -1,6 +1,6 @@
 //! The PI or PID that was running during a test, from its set point, its input and its output.
 
-use super::record::Log;
+use super::data::record::Log;
 use crate::model::Pid;
 use crate::numeric::least_squares::regress;
 use crate::numeric::scalar::peak;

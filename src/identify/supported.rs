@@ -4,13 +4,13 @@
 //! So the upsets are taken out, and the fit is drawn towards the typical plausible plant's frequency
 //! response, no harder than it takes.
 
+use super::data::record::Record;
 use super::evidence::Weighed;
-use super::joint::{Joint, Part};
-use super::record::Record;
-use super::refine::{cheapest, descend_by};
+use super::named::joint::{Joint, Part};
+use super::named::refine::{cheapest, descend_by};
+use super::named::search::choose;
+use super::named::structure::{Family, Model, Structure};
 use super::report::Fit;
-use super::search::choose;
-use super::structure::{Family, Model, Structure};
 use crate::error::Result;
 use crate::frequency::response;
 use crate::numeric::least_squares::MOST_STEPS;

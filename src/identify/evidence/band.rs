@@ -5,7 +5,7 @@ use super::test::Test;
 use super::verdict::LEAST_STRENGTH;
 use crate::error::Result;
 use crate::frequency::{phase_crossing, response};
-use crate::identify::record::Record;
+use crate::identify::data::record::Record;
 use crate::model::System;
 use crate::numeric::{Complex, median};
 

@@ -1,7 +1,7 @@
 //! A record on an even grid of a size that can be evaluated many thousand times.
 
-use crate::identify::record::{Record, Rows};
-use crate::identify::sensor::noise;
+use crate::identify::data::record::{Record, Rows};
+use crate::identify::data::sensor::noise;
 use crate::numeric::range;
 use crate::time::HeldInput;
 

@@ -15,11 +15,12 @@ mod verdict;
 
 pub use verdict::Verdict;
 
-use super::joint::{Joint, Part};
-use super::record::{Log, Rows};
-use super::structure::center;
-use super::{artefacts, sensor};
 use crate::error::Result;
+use crate::identify::data::artefacts;
+use crate::identify::data::record::{Log, Rows};
+use crate::identify::data::sensor;
+use crate::identify::named::joint::{Joint, Part};
+use crate::identify::named::structure::center;
 use crate::model::System;
 use crate::numeric::text::significant;
 use crate::numeric::{add_scaled, dot, range};

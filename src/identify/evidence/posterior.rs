@@ -7,7 +7,7 @@ use super::likelihood::{Gain, Products, Reduced, products};
 use super::prior::{DELAY, NOISE, PER_LOG, PLANT, PlantPrior, Surroundings, effective};
 use super::test::Test;
 use crate::error::Result;
-use crate::identify::record::Record;
+use crate::identify::data::record::Record;
 use crate::model::System;
 use crate::numeric::lanes::LANES;
 use crate::numeric::tempering::{self, Effort, Posterior, normal};

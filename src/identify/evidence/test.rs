@@ -4,13 +4,13 @@ use super::grid::{Grid, USUAL_ROWS};
 use super::hints::Hint;
 use super::prior::LogPrior;
 use crate::error::Result;
-use crate::identify::condensed;
-use crate::identify::feedback::{Feedback, feedback};
-use crate::identify::joint::Part;
-use crate::identify::record::{Log, Record, Rows};
-use crate::identify::search::fit_each;
-use crate::identify::sensor;
-use crate::identify::structure::Structure;
+use crate::identify::data::feedback::{Feedback, feedback};
+use crate::identify::data::record::{Log, Record, Rows};
+use crate::identify::data::sensor;
+use crate::identify::named::condensed;
+use crate::identify::named::joint::Part;
+use crate::identify::named::search::fit_each;
+use crate::identify::named::structure::Structure;
 use crate::numeric::{ends, range};
 
 /// No real plant is of the family to within this share of its output's range. Without a floor, the

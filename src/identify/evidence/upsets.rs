@@ -4,7 +4,7 @@ use super::band::Band;
 use super::posterior::{Account, Draw};
 use super::test::Test;
 use crate::error::Result;
-use crate::identify::record::{Log, Record, step_from};
+use crate::identify::data::record::{Log, Record, step_from};
 use crate::numeric::text::brief;
 use crate::numeric::{add_scaled, range};
 

@@ -2,7 +2,7 @@
 
 use super::band::Band;
 use super::test::Test;
-use crate::identify::record::Record;
+use crate::identify::data::record::Record;
 use crate::numeric::text::significant;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,14 +1,14 @@
 //! One model for several logs, each with its own offset and, if the plant integrates, its drift.
 
-use super::artefacts::frozen;
 use super::least_squares::lone_fit;
-use super::record::{Record, Rows};
 use super::refine::{cheapest, descend_by};
-use super::report::{Fit, Path};
 use super::search::{Drifting, best_model, choose, fit_each};
 use super::structure::{Family, Model, Structure, level};
 use super::sum::Sum;
 use crate::error::Result;
+use crate::identify::data::artefacts::frozen;
+use crate::identify::data::record::{Record, Rows};
+use crate::identify::report::{Fit, Path};
 use crate::numeric::least_squares::MOST_STEPS;
 use crate::numeric::least_squares::regress;
 use crate::numeric::threads;

@@ -3,8 +3,8 @@
 use ndarray::{Array1, Axis};
 
 use super::sensor::noise;
-use super::structure::center;
 use crate::error::{Error, Result, all_finite, finite, ordered_times};
+use crate::identify::named::structure::center;
 use crate::model::System;
 use crate::numeric::{max_abs, median};
 use crate::time::{HeldInput, Hold, simulate, step};

@@ -6,11 +6,11 @@ use std::ops::Range;
 
 use ndarray::Array1;
 
-use super::rational::in_units;
-use super::record::{Record, Rows};
-use super::report::{Fit, Parameter, Path, Prediction};
 use super::uncertainty::standard_errors;
 use crate::error::{Error, Result};
+use crate::identify::classical::rational::in_units;
+use crate::identify::data::record::{Record, Rows};
+use crate::identify::report::{Fit, Parameter, Path, Prediction};
 use crate::model::Variable;
 use crate::numeric::least_squares::{Bounded, MOST_STEPS, Residuals, regress};
 use crate::numeric::polynomial::Polynomial;

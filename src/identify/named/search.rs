@@ -1,11 +1,11 @@
 //! Which structures are fitted, from which starts, and which one is kept.
 
-use super::record::{Record, Rows};
 use super::refine::best_from;
 use super::scan::Scan;
-use super::spikes::reaches_noise;
 use super::structure::{Family, Model, Structure};
 use super::uncertainty::correlation_length;
+use crate::identify::data::record::{Record, Rows};
+use crate::identify::data::spikes::reaches_noise;
 use crate::numeric::log_spaced;
 
 struct Search<'a> {

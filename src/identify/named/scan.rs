@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 
-use super::record::{Record, Rows};
 use super::structure::{Model, center};
+use crate::identify::data::record::{Record, Rows};
 use crate::numeric::{Complex, dot};
 use crate::time::Workspace;
 

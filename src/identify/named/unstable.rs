@@ -6,13 +6,13 @@
 
 use ndarray::{Array1, Array2};
 
-use super::evidence::{Evidence, PLAUSIBLE, Verdict};
-use super::feedback::feedback;
-use super::record::{Log, Record};
-use super::report::{Fit, Parameter, Path, quality};
-use super::sensor;
 use super::uncertainty::standard_errors;
 use crate::error::{Error, Result};
+use crate::identify::data::feedback::feedback;
+use crate::identify::data::record::{Log, Record};
+use crate::identify::data::sensor;
+use crate::identify::evidence::{Evidence, PLAUSIBLE, Verdict};
+use crate::identify::report::{Fit, Parameter, Path, quality};
 use crate::model::{Ratio, System};
 use crate::numeric::least_squares::Bounded;
 use crate::numeric::text::significant;

@@ -1,7 +1,7 @@
 //! From a start to the nearest least-squares model.
 
-use super::record::{Record, Rows};
 use super::structure::Model;
+use crate::identify::data::record::{Record, Rows};
 use crate::numeric::least_squares::{Bounded, MOST_STEPS};
 use crate::numeric::{dot, threads};
 use crate::time::Workspace;

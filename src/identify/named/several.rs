@@ -3,14 +3,14 @@
 //! A regression on a bank of lags splits the output among the inputs. Each path is then searched for
 //! as a single one, on what the others leave, and all are refined together.
 
-use super::diagnosis::vague_parameters;
-use super::record::{Record, Rows};
 use super::scan::Scan;
 use super::search::{Drifting, best_model};
 use super::structure::{Family, Model, Structure, center};
 use super::sum::Sum;
 use super::uncertainty::correlation_length;
 use crate::error::Result;
+use crate::identify::data::record::{Record, Rows};
+use crate::identify::diagnosis::vague_parameters;
 use crate::numeric::least_squares::regress;
 use crate::numeric::{add_scaled, dot, log_spaced, threads};
 use crate::time::{LowOrder, Workspace};

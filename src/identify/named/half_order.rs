@@ -1,12 +1,12 @@
 //! The half-order model of lowest order that reaches the noise, for any input.
 
 use super::output_error::{Freedom, Rational};
-use super::record::{Record, Rows};
 use super::search::fit_each;
-use super::sensor::noise;
-use super::spikes::reaches_noise;
 use super::structure::{Model, Structure};
 use crate::error::{Error, Result};
+use crate::identify::data::record::{Record, Rows};
+use crate::identify::data::sensor::noise;
+use crate::identify::data::spikes::reaches_noise;
 use crate::model::Variable;
 use crate::numeric::polynomial::Polynomial;
 use crate::numeric::{interrupt, threads};

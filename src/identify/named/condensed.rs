@@ -1,9 +1,9 @@
 //! Searches a long record whose input moves in most rows, as in automatic, on a shorter one. Thinning
 //! the rows would not help, since every move must still be simulated.
 
-use super::record::{Record, Rows};
 use super::refine::{cheapest, polished};
 use super::structure::Model;
+use crate::identify::data::record::{Record, Rows};
 use crate::time::HeldInput;
 
 const BLOCKS: usize = 20_000;

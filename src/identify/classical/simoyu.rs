@@ -1,12 +1,12 @@
 //! Simoyu's method from a logged step to a fit.
 
 use super::areas::{Curve, areas, from_areas};
-use super::output_error::{Freedom, Rational};
 use super::rational::check_orders;
-use super::record::{Log, Record};
-use super::report::Fit;
-use super::sensor::noise;
 use crate::error::{Error, Result, finite, non_negative};
+use crate::identify::data::record::{Log, Record};
+use crate::identify::data::sensor::noise;
+use crate::identify::named::output_error::{Freedom, Rational};
+use crate::identify::report::Fit;
 use crate::model::Variable;
 use crate::numeric::polynomial::Polynomial;
 use crate::numeric::{Complex, series};

@@ -1,7 +1,7 @@
 //! The kinds of model: their names, their parameters and their systems.
 
-use super::record::{Record, Rows};
 use crate::error::{Error, Result};
+use crate::identify::data::record::{Record, Rows};
 use crate::model::{Ratio, System};
 use crate::numeric::least_squares::regress;
 use crate::numeric::{add_scaled, dot};
@@ -20,7 +20,7 @@ pub enum Family {
 
 impl Family {
     /// Simpler structures come before those that contain them.
-    pub(super) fn structures(self, zero: Option<bool>) -> Result<Vec<Structure>> {
+    pub(crate) fn structures(self, zero: Option<bool>) -> Result<Vec<Structure>> {
         let integrators = [(false, false), (true, false), (true, true)]
             .map(|(lag, zero)| Structure::Integrator { lag, zero });
         let lags = [

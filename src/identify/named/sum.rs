@@ -2,12 +2,12 @@
 
 use ndarray::Array1;
 
-use super::record::{Record, Rows};
 use super::refine::TAU_RANGE;
-use super::report::Parameter;
 use super::structure::Model;
 use super::uncertainty::standard_errors;
 use crate::error::Result;
+use crate::identify::data::record::{Record, Rows};
+use crate::identify::report::Parameter;
 use crate::numeric::least_squares::{Bounded, regress};
 use crate::numeric::{add_scaled, dot, interrupt, max_abs};
 use crate::time::Workspace;

@@ -3,14 +3,20 @@
 //! Gain and offset enter linearly and are eliminated (variable projection). A scan over time
 //! constants and every delay proposes starts, and Levenberg-Marquardt finishes each.
 
-use super::record::{Log, Record, Rows};
-use super::report::{Fit, Parameter, Path, Prediction};
+use super::condensed;
+use super::half_order;
+use super::refine;
 use super::search::{Drifting, best_model};
-use super::spikes::Judge;
+use super::several;
 use super::structure::{Family, Model};
 use super::sum::Sum;
-use super::{condensed, diagnosis, half_order, rational, refine, sensor, several};
 use crate::error::{Error, Result};
+use crate::identify::classical::rational;
+use crate::identify::data::record::{Log, Record, Rows};
+use crate::identify::data::sensor;
+use crate::identify::data::spikes::Judge;
+use crate::identify::diagnosis;
+use crate::identify::report::{Fit, Parameter, Path, Prediction};
 use crate::numeric::add_scaled;
 use crate::numeric::text::brief;
 use crate::warning::{Warning, warning};

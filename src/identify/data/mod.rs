@@ -1,0 +1,7 @@
+//! Logs, and what can be told of them without a model.
+
+pub mod artefacts;
+pub mod feedback;
+pub mod record;
+pub mod sensor;
+pub mod spikes;

@@ -1,0 +1,15 @@
+//! The models that a user can name, each fitted by least squares.
+
+pub mod condensed;
+pub mod half_order;
+pub mod joint;
+pub mod least_squares;
+pub mod output_error;
+pub mod refine;
+pub mod scan;
+pub mod search;
+pub mod several;
+pub mod structure;
+pub mod sum;
+pub mod uncertainty;
+pub mod unstable;

@@ -60,8 +60,32 @@ def test_logs_that_show_no_unstable_plant():
         ll.identify(ll.read_log(ll.example_log()), "unstable")
     with pytest.raises(ll.InputError, match=r"set point|auto"):
         ll.tune(ll.identify(closed_loop_log(2, 0.7, 0.01, step=0), "unstable"))
-    with pytest.raises(ll.InputError, match="one log"):
-        ll.identify([closed_loop_log(2, 0.7, 0)] * 2, "unstable")
+
+
+def test_several_logs_of_an_unstable_plant():
+    logs = [closed_loop_log(2, 0.7, 0.01), closed_loop_log(2, 0.7, 0.01, 1, step=-3)]
+    fit = ll.identify([logs[0].window(0, 100), logs[1]], "unstable")
+    assert fit.parameters == pytest.approx({"gain": 2, "tau": 10, "delay": 0.7}, 0.03)
+    assert fit.verdict == "good"
+
+
+@pytest.mark.parametrize("model", ["unstable", "auto"])
+@pytest.mark.parametrize("flaw", ["frozen_output", "interpolated_output", None])
+def test_artefacts_on_an_unstable_plant(flaw, model):
+    log = closed_loop_log(2, 0.7, 0.01)
+    y = log.y.copy()
+    if flaw == "frozen_output":
+        y[200:260] = y[200]
+    elif flaw:
+        y = np.interp(log.t, log.t[::10], y[::10])
+    fit = ll.identify(ll.Log(log.t, log.u, y, setpoint=log.setpoint), model)
+    if model == "auto":
+        assert fit.verdict == "unusable"
+        assert '"unstable"' in fit.reason
+    else:
+        assert flaw in {None, *(warning.code for warning in fit.warnings)}
+        pid = ll.tune(fit, ms=3 if flaw == "interpolated_output" else 1.6).controller
+        assert ll.margins(ll.tf([2], [10, -1], 0.8) * pid).stable
 
 
 STABLE = (s + 4) / ((s + 1) * (s + 2) * (s + 3) * (s + 9))

@@ -12,7 +12,7 @@ from ._base.arrays import Complexes, Floats
 from ._base.errors import Doubt
 from ._fitting.evidence import Evidence
 from ._fitting.fit import Validation
-from ._fitting.found import Identified, OutputFit
+from ._fitting.found import Identified, MendedInput, OutputFit
 from ._fitting.frequency_fit import FrequencyFit
 from ._fitting.signals import Signals
 from ._logs.log import Log
@@ -233,8 +233,12 @@ def identify(
     orders: tuple[int, int] | None,
 ) -> Identified: ...
 def assess(
-    tests: Sequence[Signals], spikes: Sequence[Sequence[int]], model: System
-) -> Evidence: ...
+    tests: Sequence[Sequence[Signals]],
+    spikes: Sequence[Sequence[int]],
+    models: Sequence[System],
+    r_squared: float,
+) -> list[Evidence]: ...
+def mended_input(signals: Signals) -> MendedInput | None: ...
 def response(plant: System, signals: Signals) -> Floats: ...
 def validate(model: System, signals: Signals, drifts: bool, of: Log) -> Validation: ...
 def evaluate(plants: Plants, controller: PID) -> Design: ...

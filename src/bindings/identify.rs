@@ -10,7 +10,9 @@ use super::named;
 use super::pid::PyPid;
 use super::record::{Record, doubts, record};
 use super::system::PySystem;
-use crate::identify::{self as core, Estimate, Evidence, Family, Fit, Log, Options, Path, Simoyu};
+use crate::identify::{
+    self as core, Estimate, Evidence, Family, Fit, Log, Options, Path, Shown, Simoyu,
+};
 use crate::model::Variable;
 use crate::numeric::Complex;
 
@@ -25,6 +27,8 @@ pub struct Signals<'py> {
     step_time: Option<f64>,
     first_input_is_false: bool,
     lateness: f64,
+    input_is_late: bool,
+    excluded: Vec<[f64; 2]>,
 }
 
 impl Signals<'_> {
@@ -38,6 +42,8 @@ impl Signals<'_> {
             step_time: self.step_time,
             first_input_is_false: self.first_input_is_false,
             lateness: self.lateness,
+            input_is_late: self.input_is_late,
+            excluded: &self.excluded,
         })
     }
 }
@@ -66,20 +72,40 @@ pub fn identify<'py>(
         "_fitting.found",
         Identified {
             fits: fits.collect::<PyResult<Vec<_>>>()?,
-            evidence: found.evidence.map(|evidence| evidence_record(py, evidence)).transpose()?,
+            evidence: found.evidence.map(|each| evidence_records(py, each)).transpose()?,
         }
     )
 }
 
+/// For each path of a fit, which explains `r_squared` of the output.
 #[pyfunction]
 pub fn assess<'py>(
     py: Python<'py>,
-    tests: Vec<Signals<'py>>,
+    tests: Vec<Vec<Signals<'py>>>,
     spikes: Vec<Vec<usize>>,
-    model: &PySystem,
-) -> Record<'py> {
-    let logs = logs(&tests)?;
-    evidence_record(py, detached(py, || core::assess(&logs, &spikes, &model.0))?)
+    models: Vec<PyRef<PySystem>>,
+    r_squared: f64,
+) -> PyResult<Vec<Bound<'py, PyAny>>> {
+    let tests = tests.iter().map(|test| logs(test)).collect::<PyResult<Vec<_>>>()?;
+    let shown = Shown { models: models.iter().map(|model| model.0.clone()).collect(), r_squared };
+    evidence_records(py, detached(py, || core::assess(&tests, &spikes, &shown))?)
+}
+
+/// `None` unless the input reads off its scale for a time.
+#[pyfunction]
+pub fn mended_input<'py>(signals: Signals<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
+    let (py, log) = (signals.t.py(), signals.log()?);
+    let Some(found) = detached(py, || Ok(core::mended(&log)))? else { return Ok(None) };
+    let record = record!(
+        py,
+        "_fitting.found",
+        MendedInput {
+            u: found.inputs.into_pyarray(py),
+            stretches: found.stretches,
+            warnings: doubts(py, &[found.warning])?,
+        }
+    );
+    record.map(Some)
 }
 
 #[pyfunction]
@@ -218,6 +244,8 @@ fn fit_record<'py>(py: Python<'py>, fit: Fit, logs: &[Log]) -> Record<'py> {
             rmse: fit.rmse,
             r_squared: fit.r_squared,
             spikes: indices(&fit.spikes).into_pyarray(py),
+            excluded: fit.excluded,
+            input_is_late: fit.input_is_late,
             sample_time: fit.sample_time,
             has_upsets: fit.has_upsets,
             shares_lags: fit.shares_lags,
@@ -226,7 +254,15 @@ fn fit_record<'py>(py: Python<'py>, fit: Fit, logs: &[Log]) -> Record<'py> {
     )
 }
 
+fn evidence_records(py: Python, each: Vec<Evidence>) -> PyResult<Vec<Bound<PyAny>>> {
+    each.into_iter().map(|evidence| evidence_record(py, evidence)).collect()
+}
+
 fn evidence_record(py: Python, evidence: Evidence) -> Record {
+    let note = |(log, text): (Option<usize>, String)| match log {
+        Some(log) => format!("in log {log}, {text}"),
+        None => text,
+    };
     record!(
         py,
         "_fitting.evidence",
@@ -244,7 +280,8 @@ fn evidence_record(py: Python, evidence: Evidence) -> Record {
                 .into_iter()
                 .map(|signal| signal.into_pyarray(py))
                 .collect::<Vec<_>>(),
-            notes: evidence.notes,
+            accidents: evidence.accidents,
+            notes: evidence.notes.into_iter().map(note).collect::<Vec<_>>(),
             contradicts_model: evidence.contradicts_model,
         }
     )

@@ -1,6 +1,6 @@
 //! Reasons not to trust a fit.
 
-use super::data::artefacts::{Frozen, frozen};
+use super::data::artefacts::Frozen;
 use super::data::record::{Record, Rows};
 use super::named::refine::TAU_RANGE;
 use super::named::structure::{Model, center};
@@ -16,7 +16,7 @@ pub fn of_any_model(
     fit: &Fit,
     interpolated: Option<f64>,
 ) -> Vec<Warning> {
-    let frozen = frozen(record);
+    let frozen = record.frozen;
     let poor = (fit.r_squared < 0.8 && frozen.is_none()).then(|| {
         warning!(
             "poor_fit",

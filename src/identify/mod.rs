@@ -1,25 +1,33 @@
 //! Models with dead time from logged tests, and what else those tests would allow.
 //!
-//! Every output goes one way: its log becomes a `Record`, `least_squares` fits it, `report` and
-//! `diagnosis` describe it. `evidence` samples all the plants that could have made it.
+//! `data` prepares a log. `named` fits a model of a given kind by least squares. `estimator` finds what
+//! the log allows, and `auto` lets it choose the model. `report` and `diagnosis` describe any fit.
 
+mod auto;
 mod classical;
 mod data;
 mod diagnosis;
-mod evidence;
+mod estimator;
 mod named;
 mod pipeline;
 mod report;
 mod running;
-mod supported;
 
 pub use classical::rational::fit_frequency;
 pub use classical::simoyu::{Estimate, Simoyu, simoyu};
 pub use classical::stand_in::stand_in;
+pub use data::off_scale::mended;
 pub use data::record::Log;
-pub use evidence::{Evidence, Verdict};
+pub use estimator::{Evidence, Shown, Verdict};
 pub use named::least_squares::Options;
 pub use named::structure::Family;
 pub use pipeline::{Identified, Validation, assess, identify, validate};
 pub use report::{Fit, Parameter, Path};
 pub use running::{Running, running_controller};
+
+/// `sorted[k]` is that of the log in place `order[k]`.
+fn in_given_order<T>(sorted: Vec<T>, order: &[usize]) -> Vec<T> {
+    let mut placed = Vec::from_iter(order.iter().zip(sorted));
+    placed.sort_by_key(|each| each.0);
+    placed.into_iter().map(|each| each.1).collect()
+}

@@ -1,17 +1,16 @@
-//! From logs to a model that the evidence supports.
+//! From logs to a model, and to the evidence on it.
 
+use super::auto;
 use super::data::feedback::feedback;
 use super::data::record::{Log, Record, Rows};
-use super::data::sensor;
-use super::data::spikes;
-use super::evidence::{Evidence, Weighed};
-use super::named::joint::{Joint, Part};
-use super::named::least_squares::{Options, false_start, fit_output};
+use super::data::trial::Trial;
+use super::data::{sensor, spikes};
+use super::estimator::{Estimator, Evidence, Shown};
+use super::named::least_squares::{Options, false_start, fit_logs};
 use super::named::structure::{Family, level};
 use super::named::unstable;
 use super::report::{Fit, quality};
-use super::supported::supported;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::frequency::{Stability, stability};
 use crate::model::System;
 use crate::numeric::range;
@@ -19,86 +18,71 @@ use crate::numeric::range;
 pub struct Identified {
     /// One for each test.
     pub fits: Vec<Fit>,
-    /// Where the choice of the model needed it.
-    pub evidence: Option<Evidence>,
+    /// For each path that is not zero, where the choice of the model needed it.
+    pub evidence: Option<Vec<Evidence>>,
+}
+
+/// The order in which tests are fitted. The first gives the units and bounds the delay, so it is the
+/// one that watches longest.
+fn longest_first(tests: &[Vec<Log>]) -> Vec<usize> {
+    let watched = |log: &Log| Record::new(log).map_or(0.0, |own| own.observed() * own.time_unit);
+    let mut order = Vec::from_iter(0..tests.len());
+    if tests.len() > 1 {
+        let times = Vec::from_iter(tests.iter().map(|logs| watched(&logs[0])));
+        order.sort_by(|&a, &b| times[b].total_cmp(&times[a]));
+    }
+    order
 }
 
 /// Each of `tests` holds one output, in a log for each input. Several tests need a single input.
 pub fn identify(tests: &mut [Vec<Log>], options: Options) -> Result<Identified> {
-    if options.family == Family::Unstable {
-        options.family.structures(options.zero)?;
-        let [[log]] = &Vec::from_iter(tests.iter().map(Vec::as_slice))[..] else {
-            return Err(Error::does_not_apply(
-                "an unstable model",
-                "it is for one log with one input",
-            ));
-        };
-        let (fit, evidence) = unstable::fit(log)?;
-        return Ok(Identified { fits: vec![fit], evidence: Some(evidence) });
+    let order = longest_first(tests);
+    let mut sorted = Vec::from_iter(order.iter().map(|&k| tests[k].clone()));
+    let mut fits = fit_logs(&mut sorted, options)?;
+    for (fit, logs) in fits.iter_mut().zip(&sorted) {
+        fit.cover(logs, None)?;
     }
-    if tests.len() > 1 && options.family == Family::HalfOrder {
-        return Err(Error::does_not_apply("a half-order fit", "it is for one log"));
-    }
-    let fits = tests.iter_mut().map(|logs| fit_output(logs, options)).collect::<Result<_>>()?;
     let mut found = Identified { fits, evidence: None };
-    if tests.iter().all(|logs| logs.len() == 1) {
-        found = reconciled(&tests.concat(), found.fits, options)?;
+    if options.family == Family::Auto && !is_beyond_doubt(&sorted, &found.fits[0]) {
+        found = auto::identify(&sorted, found.fits, options.family.structures(options.zero)?)?;
     }
-    for (fit, logs) in found.fits.iter_mut().zip(tests) {
+    for ((fit, logs), &place) in found.fits.iter_mut().zip(sorted).zip(&order) {
         fit.warnings.extend(logs.iter().filter_map(false_start));
+        tests[place] = logs;
     }
+    for evidence in found.evidence.iter_mut().flatten() {
+        evidence.reorder(&order);
+    }
+    found.fits = super::in_given_order(found.fits, &order);
     Ok(found)
 }
 
-/// Makes one model of several, and holds that of "auto" against the evidence.
-fn reconciled(logs: &[Log], mut fits: Vec<Fit>, options: Options) -> Result<Identified> {
-    let is_auto = options.family == Family::Auto;
-    if logs.len() == 1 && (!is_auto || is_beyond_doubt(&logs[0], &fits[0])) {
-        return Ok(Identified { fits, evidence: None });
-    }
-    let records = logs.iter().map(Record::new).collect::<Result<Vec<_>>>()?;
-    let spikes: Vec<Vec<usize>> = fits.iter().map(|fit| fit.spikes.clone()).collect();
-    let (joint, structures) = (parts(&records, &spikes), options.family.structures(options.zero)?);
-    if logs.len() > 1 {
-        let model = joint.best_model(&structures, options.family);
-        fits = joint.describe(&model, options.family, None)?;
-    }
-    if !is_auto {
-        return Ok(Identified { fits, evidence: None });
-    }
-    let mut weighed = Weighed::new(logs, &joint)?;
-    let is_upset = weighed.evidence.upsets.iter().flatten().any(|&value| value != 0.0);
-    let is_supported = weighed.supports(&fits[0].paths[0].system)?;
-    if is_upset || !is_supported {
-        let others = supported(joint, &weighed, &structures)?;
-        let is_closer = |(other, fit): (&Fit, &Fit)| other.rmse < 0.8 * fit.rmse;
-        if !is_supported || others.iter().zip(&fits).any(is_closer) {
-            fits = others;
-        }
-    }
-    weighed.evidence.contradicts_model = weighed.contradicts(&fits[0].paths[0].system)?;
-    Ok(Identified { fits, evidence: Some(weighed.evidence) })
-}
-
-fn parts<'a>(records: &'a [Record], spikes: &'a [Vec<usize>]) -> Joint<'a> {
-    Joint(records.iter().zip(spikes).map(|(record, spikes)| Part::new(record, spikes)).collect())
-}
-
 /// In open loop and under white noise, least squares is the likeliest fit. A zero or a drift can
-/// still be an upset in disguise.
-fn is_beyond_doubt(log: &Log, fit: &Fit) -> bool {
-    let is_plain = fit.drift == 0.0 && fit.paths[0].parameters.iter().all(|p| p.name != "lead");
-    let residuals: Vec<f64> = log.outputs.iter().zip(&fit.predicted).map(|(y, p)| y - p).collect();
+/// still be an upset in disguise, and so can a lone answer that comes late.
+fn is_beyond_doubt(tests: &[Vec<Log>], fit: &Fit) -> bool {
+    let [logs] = tests else { return false };
+    let (outputs, mut parameters) =
+        (logs[0].outputs, fit.paths.iter().flat_map(|path| &path.parameters));
+    let is_plain = fit.drift == 0.0 && parameters.all(|p| p.name != "lead");
+    let residuals: Vec<f64> = outputs.iter().zip(&fit.predicted).map(|(y, p)| y - p).collect();
     let is_white = fit.rmse <= 1.1 * sensor::noise(&residuals);
-    fit.rmse < 1e-6 * range(log.outputs) || (is_plain && is_white && feedback(log).is_none())
+    let is_tidy =
+        logs[0].excluded.is_empty() && fit.warnings.iter().all(|w| w.code != "frozen_output");
+    fit.rmse < 1e-6 * range(outputs)
+        || (is_plain && is_white && is_tidy && logs.iter().all(|log| feedback(log).is_none()))
 }
 
-/// What `logs` of one plant allow, and whether that rules `model` out.
-pub fn assess(logs: &[Log], spikes: &[Vec<usize>], model: &System) -> Result<Evidence> {
-    let records = logs.iter().map(Record::new).collect::<Result<Vec<_>>>()?;
-    let mut weighed = Weighed::new(logs, &parts(&records, spikes))?;
-    weighed.evidence.contradicts_model = weighed.contradicts(model)?;
-    Ok(weighed.evidence)
+/// What `tests` of one plant allow, for each path of the model that is `shown`. `spikes` are each
+/// test's.
+pub fn assess(tests: &[Vec<Log>], spikes: &[Vec<usize>], shown: &Shown) -> Result<Vec<Evidence>> {
+    let order = longest_first(tests);
+    let trial = |&k: &usize| Trial::new(tests[k].clone(), &spikes[k]);
+    let trials = order.iter().map(trial).collect::<Result<Vec<_>>>()?;
+    let is_unstable = matches!(stability(&shown.models[0]), Ok(Stability::Unstable { .. }));
+    let estimator = Estimator::new(&trials, is_unstable && shown.models.len() == 1)?;
+    let mut found = estimator.evidence(shown, &estimator.upsets())?;
+    found.iter_mut().for_each(|evidence| evidence.reorder(&order));
+    Ok(found)
 }
 
 pub struct Validation {

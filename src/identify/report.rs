@@ -1,11 +1,11 @@
 //! A fit in the user's units, whatever the model and however many inputs it has.
 
-use super::data::record::{Record, Rows};
+use super::data::record::{Log, Record, Rows};
 use super::diagnosis;
 use super::named::structure::{Family, Model, Structure, center};
 use crate::error::Result;
 use crate::model::System;
-use crate::numeric::dot;
+use crate::numeric::{add_scaled, dot};
 use crate::warning::{Warning, warning};
 
 #[derive(Clone, Copy, Debug)]
@@ -38,6 +38,9 @@ pub struct Fit {
     pub rmse: f64,
     pub r_squared: f64,
     pub spikes: Vec<usize>,
+    /// The first and the last time of each stretch that was left out.
+    pub excluded: Vec<[f64; 2]>,
+    pub input_is_late: bool,
     pub sample_time: f64,
     pub shares_lags: bool,
     /// Whether `predicted` includes the upsets that the evidence shows.
@@ -73,6 +76,10 @@ impl Path {
         Ok(Self { system: model.system(record)?, kind: kind.name(), parameters, doubts })
     }
 
+    pub fn is_fitted(&self) -> bool {
+        !self.parameters.is_empty()
+    }
+
     pub fn absent(why: &str) -> Self {
         let doubts = vec![warning!("undetermined", "{why}; it is set to zero")];
         Self { system: System::constant(0.0), kind: "", parameters: Vec::new(), doubts }
@@ -102,6 +109,8 @@ impl Fit {
             rmse: record.output_unit * rmse,
             r_squared: r_squared.max(0.0),
             spikes,
+            excluded: Vec::new(),
+            input_is_late: false,
             sample_time: record.interval * record.time_unit,
             shares_lags: false,
             has_upsets: false,
@@ -109,6 +118,31 @@ impl Fit {
         };
         fit.warnings = diagnosis::of_any_model(record, &rows, &fit, interpolated);
         fit
+    }
+
+    /// From the rows of the records to all those of the `logs`, one for each path. `upsets` are in the
+    /// user's units.
+    pub fn cover(&mut self, logs: &[Log], upsets: Option<&[f64]>) -> Result<()> {
+        let log = &logs[0];
+        (self.excluded, self.input_is_late) = (log.excluded.to_vec(), log.input_is_late);
+        if log.excluded.is_empty() {
+            return Ok(());
+        }
+        let at_rest = |time: &f64| self.offset + self.drift * (time - log.times[0]);
+        let mut whole = Vec::from_iter(log.times.iter().map(at_rest));
+        add_scaled(&mut whole, 1.0, upsets.unwrap_or_default());
+        for (path, own) in self.paths.iter().zip(logs).filter(|each| each.0.is_fitted()) {
+            match path.kind {
+                // It cannot be simulated, and its predictions need the rows before.
+                "unstable" => whole = log.outputs.to_vec(),
+                _ => add_scaled(&mut whole, 1.0, &own.response(&path.system)?),
+            }
+        }
+        let kept = log.kept_rows();
+        kept.iter().zip(&self.predicted).for_each(|(&row, &value)| whole[row] = value);
+        self.spikes.iter_mut().for_each(|spike| *spike = kept[*spike]);
+        self.predicted = whole;
+        Ok(())
     }
 }
 

@@ -1,50 +1,55 @@
-//! Four numbers that go through the same arithmetic, as one SIMD register does.
+//! Numbers that go through the same arithmetic, as one SIMD register does.
 
 use std::ops::{Add, Div, Mul, Sub};
 
 use super::Complex;
 use super::fma::Fma;
 
-pub const LANES: usize = 4;
+macro_rules! register {
+    ($name:ident, $count:ident, $bytes:literal) => {
+        #[derive(Clone, Copy, Debug, Default)]
+        #[repr(align($bytes))]
+        pub struct $name(pub [f64; $count]);
 
-#[derive(Clone, Copy, Debug, Default)]
-#[repr(align(32))]
-pub struct Lanes(pub [f64; LANES]);
+        impl $name {
+            pub const ZERO: Self = Self([0.0; $count]);
+            pub const ONE: Self = Self([1.0; $count]);
 
-impl Lanes {
-    pub const ZERO: Self = Self([0.0; LANES]);
-    pub const ONE: Self = Self([1.0; LANES]);
+            #[inline(always)]
+            pub fn all(value: f64) -> Self {
+                Self([value; $count])
+            }
 
-    #[inline(always)]
-    pub fn all(value: f64) -> Self {
-        Self([value; LANES])
-    }
+            #[inline(always)]
+            pub fn each(value: impl Fn(usize) -> f64) -> Self {
+                let mut found = [0.0; $count];
+                for (k, lane) in found.iter_mut().enumerate() {
+                    *lane = value(k);
+                }
+                Self(found)
+            }
 
-    #[inline(always)]
-    pub fn each(value: impl Fn(usize) -> f64) -> Self {
-        Self([value(0), value(1), value(2), value(3)])
-    }
+            /// `self + a * b`
+            #[inline(always)]
+            pub fn plus_product(self, fma: Fma, a: Self, b: Self) -> Self {
+                Self::each(|k| fma.of(a.0[k], b.0[k], self.0[k]))
+            }
 
-    /// `self + a * b`
-    #[inline(always)]
-    pub fn plus_product(self, fma: Fma, a: Self, b: Self) -> Self {
-        Self::each(|k| fma.of(a.0[k], b.0[k], self.0[k]))
-    }
+            /// The lesser and the greater.
+            #[inline(always)]
+            pub fn ordered(self, other: Self) -> (Self, Self) {
+                let (a, b) = (self.0, other.0);
+                (
+                    Self::each(|k| if a[k] < b[k] { a[k] } else { b[k] }),
+                    Self::each(|k| if a[k] > b[k] { a[k] } else { b[k] }),
+                )
+            }
+        }
 
-    /// The lesser and the greater.
-    #[inline(always)]
-    pub fn ordered(self, other: Self) -> (Self, Self) {
-        let (a, b) = (self.0, other.0);
-        (
-            Self::each(|k| if a[k] < b[k] { a[k] } else { b[k] }),
-            Self::each(|k| if a[k] > b[k] { a[k] } else { b[k] }),
-        )
-    }
-}
-
-macro_rules! lane_by_lane {
-    ($($name:ident $method:ident),*) => {$(
-        impl $name for Lanes {
+        register!($name: Add add, Sub sub, Mul mul, Div div);
+    };
+    ($name:ident: $($operator:ident $method:ident),*) => {$(
+        impl $operator for $name {
             type Output = Self;
 
             #[inline(always)]
@@ -54,7 +59,13 @@ macro_rules! lane_by_lane {
         }
     )*};
 }
-lane_by_lane!(Add add, Sub sub, Mul mul, Div div);
+
+pub const LANES: usize = 4;
+register!(Lanes, LANES, 32);
+
+/// For work that always has enough to fill the widest registers.
+pub const WIDTH: usize = 8;
+register!(Wide, WIDTH, 64);
 
 /// A complex number in each lane.
 #[derive(Clone, Copy)]

@@ -1,28 +1,25 @@
 //! Draws from a posterior by tempered sequential Monte Carlo (Del Moral, Doucet and Jasra, 2006).
 //!
 //! The prior is uniform on the unit cube. The likelihood is switched on by degrees, and after each
-//! the particles are resampled and take Metropolis steps. Every group of particles has its own
-//! seed, so the result does not depend on the threads.
+//! the particles are resampled and take Metropolis steps. Every group of particles has its own seed, so the result does not
+//! depend on the threads.
 
 use std::collections::VecDeque;
 
 use fastrand::Rng;
 
-use super::lanes::LANES;
+use super::lanes::WIDTH;
 use super::{interrupt, threads};
 use crate::error::Result;
 
 pub trait Posterior: Sync {
-    fn dimension(&self) -> usize;
+    fn draw_from_prior(&self, rng: &mut Rng) -> Vec<f64>;
 
-    /// Whether two points differ only where that has no effect on the likelihood.
-    fn are_alike(&self, a: &[f64], b: &[f64]) -> bool;
-
-    fn log_likelihoods(&self, points: [&[f64]; LANES]) -> [f64; LANES];
+    fn log_likelihoods(&self, points: [&[f64]; WIDTH]) -> [f64; WIDTH];
 
     /// Moves `point`, perhaps by the difference of two `others`, and returns the logarithm of
-    /// Hastings' ratio. A move that leaves the cube is refused.
-    fn propose(&self, point: &mut [f64], others: [&[f64]; 2], rng: &mut Rng) -> f64;
+    /// Hastings' ratio; `None` if there is nothing to try. A move that leaves the cube is refused.
+    fn propose(&self, point: &mut [f64], others: &[Particle], rng: &mut Rng) -> Option<f64>;
 }
 
 #[derive(Clone)]
@@ -31,69 +28,57 @@ pub struct Particle {
     pub log_likelihood: f64,
 }
 
-#[derive(Clone, Copy)]
-pub struct Effort {
-    /// A multiple of [`LANES`].
-    pub particles: usize,
-    pub moves: usize,
-    pub final_moves: usize,
-    pub usual_stages: usize,
-}
-
-/// A narrower posterior than so many stages reach is left at the last of them, which is wider.
+/// A posterior that takes more stages than this is left to the chains.
 const MOST_STAGES: usize = 60;
-
 /// Particles that take turns in the lanes.
-const GROUP: usize = 4 * LANES;
+const GROUP: usize = 4 * WIDTH;
+/// The best particle falls short of its own mode's peak by less than this, in the logarithm.
+const OTHER_MODE: f64 = 4.5;
 
 pub fn normal(rng: &mut Rng) -> f64 {
     (-2.0 * (1.0 - rng.f64()).ln()).sqrt() * (std::f64::consts::TAU * rng.f64()).cos()
 }
 
-/// Tempering can pass a narrow mode by. So scouts climb the full likelihood from `hints`, and the
-/// best joins the particles if it is far likelier than all of them. That does not bias a search
-/// that finds its mode unaided. There must be a multiple of [`LANES`] hints.
+/// Tempering can pass a narrow mode by. So a known `peak` joins the particles while it is far likelier
+/// than all of them. That does not bias a search that finds its mode unaided.
+/// There must be a multiple of [`WIDTH`] `particles`, and each makes so many `moves` in each stage.
 pub fn sample(
     posterior: &impl Posterior,
-    hints: Vec<Vec<f64>>,
-    effort: Effort,
+    peak: Option<&Particle>,
+    [particles, moves]: [usize; 2],
     rng: &mut Rng,
 ) -> Result<Vec<Particle>> {
-    let draw = |_| (0..posterior.dimension()).map(|_| rng.f64()).collect();
-    let mut particles = evaluated(posterior, (0..effort.particles).map(draw).collect());
-    let (mut scouts, mut power) = (evaluated(posterior, hints), 0.0);
+    let points = (0..particles).map(|_| posterior.draw_from_prior(rng)).collect();
+    let (mut particles, mut power) = (evaluated(posterior, points), 0.0);
     for stage in 1..=MOST_STAGES {
         let best = highest(&particles);
-        let scout = scouts.iter().max_by(|a, b| a.log_likelihood.total_cmp(&b.log_likelihood));
-        if let Some(scout) = scout.filter(|scout| power * (scout.log_likelihood - best) > 1.0) {
-            particles[0] = scout.clone();
+        if let Some(peak) = peak.filter(|peak| power * (peak.log_likelihood - best) > OTHER_MODE) {
+            particles[0] = peak.clone();
         }
         let rise = next_rise(&particles, 1.0 - power);
-        power += rise;
-        let is_last = power > 1.0 - 1e-12 || stage == MOST_STAGES;
+        power = if stage == MOST_STAGES { 1.0 } else { power + rise };
         let others = resampled(&particles, rise, rng);
-        // A posterior that takes many stages is narrow and winding, and slow to mix.
-        let patience = if stage > effort.usual_stages { 3 } else { 1 };
-        let moves = patience * if is_last { effort.final_moves } else { effort.moves };
-        let mut groups = Vec::new();
-        for (members, power, moves) in [(&others, power, moves), (&scouts, 1.0, 4 * effort.moves)] {
-            let each = members.chunks(GROUP);
-            groups.extend(each.map(|group| (group, power, moves, rng.u64(..))));
-        }
-        // The scouts take longest, so they must not come last.
-        groups.rotate_right(scouts.len().div_ceil(GROUP));
-        particles = threads::map(&groups, true, |&(group, power, moves, seed)| {
-            moved(posterior, group.to_vec(), &others, power, moves, &mut Rng::with_seed(seed))
-        })
-        .concat();
-        particles.rotate_left(scouts.len());
-        scouts = particles.split_off(effort.particles);
-        interrupt::check()?;
-        if is_last {
+        particles = all_moved(posterior, &others, &others, power, moves, rng)?;
+        if power > 1.0 - 1e-12 {
             break;
         }
     }
     Ok(particles)
+}
+
+/// Each particle runs on as a Markov chain, and gives so many `draws` with so many `moves` before each.
+pub fn chains(
+    posterior: &impl Posterior,
+    starts: &[Particle],
+    [draws, moves]: [usize; 2],
+    rng: &mut Rng,
+) -> Result<Vec<Particle>> {
+    let (mut particles, mut found) = (starts.to_vec(), Vec::new());
+    for _ in 0..draws {
+        particles = all_moved(posterior, &particles, &particles, 1.0, moves, rng)?;
+        found.extend_from_slice(&particles);
+    }
+    Ok(found)
 }
 
 fn highest(particles: &[Particle]) -> f64 {
@@ -101,7 +86,7 @@ fn highest(particles: &[Particle]) -> f64 {
 }
 
 fn evaluated(posterior: &impl Posterior, points: Vec<Vec<f64>>) -> Vec<Particle> {
-    let found = threads::map(points.as_chunks::<LANES>().0, true, |group| {
+    let found = threads::map(points.as_chunks::<WIDTH>().0, true, |group| {
         posterior.log_likelihoods(group.each_ref().map(|point| &point[..]))
     });
     let particle = |(point, value): (_, f64)| Particle { point, log_likelihood: value.max(-1e300) };
@@ -139,8 +124,24 @@ fn resampled(particles: &[Particle], rise: f64, rng: &mut Rng) -> Vec<Particle> 
     (0..particles.len()).map(pick).collect()
 }
 
-/// A third of all moves leave the cube or change nothing. Those are settled at once, so that the lanes
-/// hold only trials that need the likelihood.
+fn all_moved(
+    posterior: &impl Posterior,
+    particles: &[Particle],
+    others: &[Particle],
+    power: f64,
+    moves: usize,
+    rng: &mut Rng,
+) -> Result<Vec<Particle>> {
+    let groups = Vec::from_iter(particles.chunks(GROUP).map(|group| (group, rng.u64(..))));
+    let found = threads::map(&groups, true, |&(group, seed)| {
+        moved(posterior, group.to_vec(), others, power, moves, &mut Rng::with_seed(seed))
+    });
+    interrupt::check()?;
+    Ok(found.into_iter().flatten().collect())
+}
+
+/// Many moves leave the cube or change nothing. Those are settled at once, so that the lanes hold
+/// only trials that need the likelihood.
 fn moved(
     posterior: &impl Posterior,
     mut group: Vec<Particle>,
@@ -149,27 +150,23 @@ fn moved(
     moves: usize,
     rng: &mut Rng,
 ) -> Vec<Particle> {
-    let mut trials = [(); LANES].map(|()| group[0].point.clone());
+    let mut trials = [(); WIDTH].map(|()| group[0].point.clone());
     let mut waiting: VecDeque<(usize, usize)> = (0..group.len()).map(|k| (k, moves)).collect();
-    let mut tried = Vec::with_capacity(LANES);
+    let mut tried = Vec::with_capacity(WIDTH);
     while !waiting.is_empty() {
-        while tried.len() < LANES
+        while tried.len() < WIDTH
             && let Some((k, left)) = waiting.pop_front()
         {
-            let (trial, own) = (&mut trials[tried.len()], &mut group[k].point);
+            let (trial, own) = (&mut trials[tried.len()], &group[k].point);
+            trial.copy_from_slice(own);
             for left in (0..left).rev() {
-                trial.copy_from_slice(own);
-                let pair =
-                    [(); 2].map(|()| &others[rng.u32(..others.len() as u32) as usize].point[..]);
-                let needed = -posterior.propose(trial, pair, rng) + rng.f64().ln();
-                if !trial.iter().all(|coordinate| (0.0..=1.0).contains(coordinate)) {
-                    trial.copy_from_slice(own);
-                } else if !posterior.are_alike(trial, own) {
-                    tried.push((k, left, needed));
+                let ratio = posterior.propose(trial, others, rng);
+                let is_inside = || trial.iter().all(|coordinate| (0.0..=1.0).contains(coordinate));
+                if let Some(ratio) = ratio.filter(|_| is_inside()) {
+                    tried.push((k, left, rng.f64().ln() - ratio));
                     break;
-                } else if needed < 0.0 {
-                    own.copy_from_slice(trial);
                 }
+                trial.copy_from_slice(own);
             }
         }
         let found = posterior.log_likelihoods(trials.each_ref().map(|trial| &trial[..]));
@@ -192,30 +189,28 @@ mod tests {
     struct TwoModes;
 
     impl Posterior for TwoModes {
-        fn dimension(&self) -> usize {
-            2
+        fn draw_from_prior(&self, rng: &mut Rng) -> Vec<f64> {
+            vec![rng.f64(), rng.f64()]
         }
 
-        fn are_alike(&self, a: &[f64], b: &[f64]) -> bool {
-            a == b
-        }
-
-        fn log_likelihoods(&self, points: [&[f64]; LANES]) -> [f64; LANES] {
+        fn log_likelihoods(&self, points: [&[f64]; WIDTH]) -> [f64; WIDTH] {
             let square = |x: f64, mean: f64| -0.5 * ((x - mean) / 0.01).powi(2);
             points.map(|p| square(p[0], 0.2).max(3f64.ln() + square(p[0], 0.7)) + square(p[1], 0.5))
         }
 
-        fn propose(&self, point: &mut [f64], [a, b]: [&[f64]; 2], rng: &mut Rng) -> f64 {
+        fn propose(&self, point: &mut [f64], others: &[Particle], rng: &mut Rng) -> Option<f64> {
+            let [a, b] = [(); 2].map(|()| &others[rng.usize(..others.len())].point);
             let share = if rng.bool() { 1.0 } else { rng.f64() };
             (0..2).for_each(|k| point[k] += share * (a[k] - b[k]));
-            0.0
+            Some(0.0)
         }
     }
 
     #[test]
     fn finds_the_weights_and_the_width_of_two_modes() {
-        let effort = Effort { particles: 2048, moves: 10, final_moves: 20, usual_stages: 10 };
-        let particles = sample(&TwoModes, Vec::new(), effort, &mut Rng::with_seed(1)).unwrap();
+        let rng = &mut Rng::with_seed(1);
+        let starts = sample(&TwoModes, None, [1024, 10], rng).unwrap();
+        let particles = chains(&TwoModes, &starts, [2, 20], rng).unwrap();
         let mean = |of: fn(&[f64]) -> f64| {
             particles.iter().map(|each| of(&each.point)).sum::<f64>() / 2048.0
         };

@@ -43,4 +43,4 @@ pub use responses::{impulse, simulate, step};
 pub use start::{Start, simulate_from};
 pub use stepper::{Driver, MAX_STEPS, Review, TOO_MANY_STEPS, Tried};
 pub use switched::Switched;
-pub use third_order::{Sampled, State, ThirdOrder};
+pub use third_order::{Sampled, State, Tail, ThirdOrder};

@@ -52,9 +52,28 @@ pub struct Optimum {
     pub cost_alone: f64,
 }
 
-/// Few of many plants touch the bound. So the optimum is found for the first, and those that it
-/// fails worst are added until it fails none. `cap` is the crossover that the problem allows.
+/// Where a log leaves much in doubt, a derivative leans on the least sure part of the plants, and a small
+/// gain from it would come and go with a few rows. Beyond this logarithm of the price of doubt, it must
+/// win back this share of that price.
+const MUCH_DOUBT: f64 = 0.35;
+const SHARE_TO_WIN_BACK: f64 = 0.3;
+
+/// `cap` is the crossover that the problem allows.
 pub fn optimum(problem: &Problem, cap: f64, derivative: bool) -> Result<Optimum> {
+    let best = on_all_plants(problem, cap, derivative)?;
+    let doubt = best.design.cost - best.cost_alone;
+    if problem.rig.is_none() || best.design.gains.len() < 3 || doubt < MUCH_DOUBT {
+        return Ok(best);
+    }
+    let is_as_good =
+        |plain: &Optimum| plain.design.cost < best.design.cost + SHARE_TO_WIN_BACK * doubt;
+    let plain = on_all_plants(problem, cap, false).ok().filter(is_as_good);
+    Ok(Optimum { design: plain.map_or(best.design, |plain| plain.design), ..best })
+}
+
+/// Few of many plants touch the bound. So the optimum is found for the first, and those that it
+/// fails worst are added until it fails none.
+fn on_all_plants(problem: &Problem, cap: f64, derivative: bool) -> Result<Optimum> {
     let mut binding = problem.on(vec![problem.plants[0]]);
     let mut design = from_scratch(&binding, cap, derivative)?;
     let cost_alone = design.cost;

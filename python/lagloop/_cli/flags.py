@@ -71,6 +71,14 @@ def _add_log(command: argparse.ArgumentParser) -> None:
         metavar=("START", "END"),
         help="the times or stamps to keep",
     )
+    add(
+        "--exclude",
+        type=_time,
+        nargs=2,
+        action="append",
+        metavar=("START", "END"),
+        help="times or stamps that the fit leaves out; may be repeated",
+    )
     add("--timezone", metavar="NAME", help="such as Europe/Berlin, to undo summer time")
     add("--run", type=int, metavar="N", help="which run, from 0, if time starts again")
     add("--sheet", help="the workbook's sheet, or the archive's file")

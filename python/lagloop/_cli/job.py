@@ -85,7 +85,9 @@ class Job:
     def fit(self, path: str) -> Fit:
         options, names = self._options, list(inspect.signature(read_log).parameters)[1:]
         log = read_log(path, **{name: getattr(options, name) for name in names})
-        fit = identify(log, options.model, options.u_before, zero=options.zero)
+        fit = identify(
+            log, options.model, options.u_before, zero=options.zero, exclude=options.exclude
+        )
         assert isinstance(fit, Fit), "each flag names one column"
         return fit
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from .._base.arrays import Floats
@@ -24,3 +24,5 @@ class Evidence:
     upsets: list[Floats]
     notes: list[str]
     contradicts_model: bool
+    accidents: list[list[list[float]]] = field(default_factory=list)
+    """For each log, the start and the end of each stretch that the plant did not make."""

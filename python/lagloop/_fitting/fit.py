@@ -20,8 +20,9 @@ from .._core import PID, System
 from .._logs.log import Log
 from .._systems.like import HoldsSystem
 from .evidence import Evidence, Verdict
+from .exclusions import is_kept, joined, listed
 from .found import OutputFit
-from .signals import Signals, is_matrix, require_log, signals
+from .signals import Signals, Stretches, is_matrix, require_log, signals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,6 +38,7 @@ class Part:
     spikes: NDArray[np.int64]
     u_before: float
     has_upsets: bool = False
+    excluded: Stretches = ()
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -85,14 +87,14 @@ class Fit(Result, HoldsSystem):
     predicted
         The model's output at every row of the log, spikes included.
     rmse, r_squared
-        Over the rows of all logs that are not spikes.
+        Over the rows of all logs that are neither spikes nor ``excluded``.
     spikes
         The indices of the rows that were set aside.
     sample_time
         The median time between rows; the longest of them for several logs.
     log, logs
-        The first log, and all of them. ``offset``, ``drift``, ``predicted``, ``spikes`` and
-        ``u_before`` are those of the first.
+        The first log, and all of them. ``offset``, ``drift``, ``predicted``, ``spikes``,
+        ``excluded`` and ``u_before`` are those of the first.
     """
 
     model: System
@@ -111,12 +113,13 @@ class Fit(Result, HoldsSystem):
     warnings: tuple[Doubt, ...]
     _parts: tuple[Part, ...] = field(default=(), kw_only=True)
 
-    _derived = "verdict reason advice noise closed_loop"
+    _derived = "verdict reason advice noise closed_loop excluded"
 
     @lazy
     def _evidence(self) -> Evidence:
-        tests = [part.signals for part in self._all_parts]
-        return _core.assess(tests, [part.spikes.tolist() for part in self._all_parts], self.model)
+        tests = [[part.signals] for part in self._all_parts]
+        spikes = [part.spikes.tolist() for part in self._all_parts]
+        return _core.assess(tests, spikes, [self.model], self.r_squared)[0]
 
     @property
     def _all_parts(self) -> tuple[Part, ...]:
@@ -131,9 +134,15 @@ class Fit(Result, HoldsSystem):
         return tuple(part.log for part in self._all_parts)
 
     @property
+    def excluded(self) -> list[tuple[float, float]]:
+        """The first and last time of each stretch that the model was not fitted to: those that you
+        asked for, an input off its scale and, with "auto", whatever the plant does not explain."""
+        return list(self._all_parts[0].excluded)
+
+    @property
     def upsets(self) -> Floats:
-        """What an unlogged load or an unsettled start adds to ``predicted`` at each row. Only
-        "auto" allows for them; otherwise this is zero."""
+        """What an unlogged load, an unsettled start or a slow disturbance adds to ``predicted`` at
+        each row. Only "auto" allows for them; otherwise this is zero."""
         if self._all_parts[0].has_upsets:
             return self._evidence.upsets[0]
         return np.zeros_like(self.predicted)
@@ -183,7 +192,9 @@ class Fit(Result, HoldsSystem):
             raise InputError("log must have one input and one output, as the fit has")
         require_one_time_unit([self.log, log])
         drifts = bool(self.drift) or self.kind == "integrating"
-        return _core.validate(self.model, signals(log, u_before)[0][0], drifts, log)
+        is_late = self._all_parts[0].signals.input_is_late
+        own = replace(signals(log, u_before)[0][0], input_is_late=is_late)
+        return _core.validate(self.model, own, drifts, log)
 
     @property
     def residuals(self) -> Floats:
@@ -205,12 +216,27 @@ class Fit(Result, HoldsSystem):
             ("offset", number(self.offset)),
             *[("drift", number(self.drift))] * bool(self.drift),
             ("RMSE", quality),
+            *([("left out", f"time {listed(self.excluded)}")] if self.excluded else []),
             ("sensor noise", f"{self.noise:.2g}"),
             *[("loop", "in automatic")] * self.closed_loop,
             ("verdict", f"{self.verdict}: {self.reason}"),
             *unit_rows(self.log.time_unit),
-            *(("note", text) for text in self._evidence.notes),
+            *(("note", text) for text in self._notes()),
         ]
+
+    def _notes(self) -> list[str]:
+        notes = list(self._evidence.notes)
+        if self._all_parts[0].signals.input_is_late:
+            notes.append(
+                "the output answers before the input moves, so each move was put one row sooner"
+            )
+        for part, accidents in zip(self._all_parts, self._evidence.accidents, strict=False):
+            if accidents and not part.has_upsets:
+                notes.append(
+                    f"the plausible plants leave out the rows from time {listed(accidents)}, and "
+                    'this model does not; pass them as exclude, or ask for "auto"'
+                )
+        return notes
 
     def plot(self, ax: Where = None) -> Axes | Panels:
         """Draws the data, the model's output, the band of the plausible plants and any spikes;
@@ -232,17 +258,23 @@ def assembled(
     logs: Sequence[Log],
     given: Sequence[Signals],
     found: Sequence[OutputFit],
+    earlier: Sequence[Doubt] = (),
     **own_fields: Floats,
 ) -> _Fit:
     """One fit from what the core found for each log."""
-    parts, doubts = [], []
+    parts, doubts = [], list(earlier)
     for k, (log, own, fit) in enumerate(zip(logs, given, found, strict=True)):
         (path,) = fit.paths
-        own = replace(own, first_input_is_false=True) if path.first_input_is_false else own
-        parts.append(Part(log, own, fit.predicted, fit.spikes, path.u_before, fit.has_upsets))
+        own = replace(
+            own, first_input_is_false=path.first_input_is_false, input_is_late=fit.input_is_late
+        )
+        excluded = joined(fit.excluded)
+        parts.append(
+            Part(log, own, fit.predicted, fit.spikes, path.u_before, fit.has_upsets, excluded)
+        )
         doubts += [doubt._after(f"in log {k}, " * (len(logs) > 1)) for doubt in fit.warnings]
     first, (path,) = found[0], found[0].paths
-    rows = [part.predicted.size - part.spikes.size for part in parts]
+    rows = [int(is_kept(part.log.t, part.excluded).sum()) - part.spikes.size for part in parts]
     shares = [(fit, count / sum(rows)) for fit, count in zip(found, rows, strict=True)]
     return kind(
         model=path.model,

@@ -33,6 +33,8 @@ class OutputFit:
     rmse: float
     r_squared: float
     spikes: NDArray[np.int64]
+    excluded: list[list[float]]
+    input_is_late: bool
     sample_time: float
     has_upsets: bool
     shares_lags: bool
@@ -43,4 +45,14 @@ class OutputFit:
 class Identified:
     fits: list[OutputFit]
     """One for each test."""
-    evidence: Evidence | None
+    evidence: list[Evidence] | None
+    """One for each path that is not zero."""
+
+
+@dataclass(frozen=True, eq=False)
+class MendedInput:
+    """An input without the values that it read off its scale."""
+
+    u: Floats
+    stretches: list[list[float]]
+    warnings: tuple[Doubt, ...]

@@ -10,6 +10,7 @@ from .. import _core
 from .._base.arrays import real_array, whole_number
 from .._base.errors import InputError, choose, refuse_unused
 from .._logs.log import Log
+from .exclusions import asked, without
 from .fit import Fit, assembled, require_one_time_unit
 from .matrix_fit import MatrixFit, identify_matrix
 from .signals import Signals, is_matrix, require_log, signals
@@ -25,6 +26,7 @@ def identify(
     zero: bool | None = None,
     reject_spikes: bool = True,
     orders: tuple[int, int] | None = None,
+    exclude: Sequence[Any] | None = None,
 ) -> Fit | MatrixFit:
     """Fits a low-order model with dead time to a log, with no starting guess.
 
@@ -48,8 +50,7 @@ def identify(
         - "unstable": ``gain/(tau*s - 1)``, from one test in automatic with moves of the set point.
           ``predicted`` then follows from the rows before, since a simulation would run away
         - "auto": the simplest of the first four that the evidence supports, allowing for wander,
-        upsets
-          and feedback
+          upsets, accidents and feedback
     u_before
         The input before the log starts, if it is not that of the first row (or, for a noisy input,
         its mean at rest). With several inputs or logs, one value for all or one for each.
@@ -60,6 +61,9 @@ def identify(
         Whether to set isolated outliers aside.
     orders
         For "half_order": the degrees of numerator and denominator, in place of that choice.
+    exclude
+        The ``(start, end)`` of each stretch to leave out, as in `Log.window`; for several logs,
+        such a list for each. "auto" also leaves out what the plant does not explain.
 
     Examples
     --------
@@ -77,13 +81,29 @@ def identify(
     if len(logs) == 1 and is_matrix(logs[0]):
         if name == "unstable":
             raise InputError("model 'unstable' needs a log with one input and one output")
-        return identify_matrix(logs[0], u_before, options)
-    tests = _tests(logs, u_before)
+        return identify_matrix(logs[0], u_before, asked(logs[0], exclude), options)
+    tests, doubts = [], []
+    for k, (test, own) in enumerate(
+        zip(_tests(logs, u_before), _by_log(logs, exclude), strict=True)
+    ):
+        (test,), mended = without([test], asked(logs[k], own))
+        tests.append(test)
+        doubts += [doubt._after(f"in log {k}, " if len(logs) > 1 else "") for doubt in mended]
     found = _core.identify([[test] for test in tests], *options)
-    fit = assembled(Fit, logs, tests, found.fits)
+    fit = assembled(Fit, logs, tests, found.fits, doubts)
     if found.evidence is not None:
-        vars(fit)["_evidence"] = found.evidence
+        (vars(fit)["_evidence"],) = found.evidence
     return fit
+
+
+def _by_log(logs: Sequence[Log], exclude: Sequence[Any] | None) -> Sequence[Any]:
+    if len(logs) == 1 or exclude is None:
+        return [exclude for _ in logs]
+    if not isinstance(exclude, list | tuple) or len(exclude) != len(logs):
+        raise InputError(
+            f"exclude must hold a list for each of the {len(logs)} logs, got {exclude}"
+        )
+    return exclude
 
 
 def _tests(logs: Sequence[Log], u_before: Any) -> list[Signals]:

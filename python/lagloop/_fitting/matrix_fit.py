@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
@@ -19,14 +20,17 @@ from .._core import System
 from .._logs.log import Log
 from .._systems.like import HoldsSystem
 from .evidence import Evidence, Verdict
-from .signals import Signals, signals
+from .exclusions import joined, without
+from .found import Identified
+from .signals import Signals, Stretches, signals
 
 Path = tuple[str, str]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class MatrixFit(Result, HoldsSystem):
-    """A matrix plant fitted to a log: ``y = offset + drift*(t - t[0]) + model*(u - u_before)``.
+    """A matrix plant fitted to a log: ``y = offset + drift*(t - t[0]) + model*(u - u_before)``,
+    and with "auto" any upsets, as in `Fit`.
 
     Attributes
     ----------
@@ -55,26 +59,34 @@ class MatrixFit(Result, HoldsSystem):
     notes: tuple[str, ...]
     warnings: tuple[Doubt, ...]
     _signals: list[list[Signals]] = field(default_factory=list, kw_only=True)
+    _excluded: tuple[Stretches, ...] = field(default=(), kw_only=True)
+    _assessed: dict[tuple[int, int], Evidence] = field(default_factory=dict, kw_only=True)
+    """The evidence that the choice of the models has needed already."""
 
-    _derived = "verdict noise sample_time"
+    _derived = "verdict noise sample_time excluded"
 
     @lazy
     def _evidence(self) -> dict[tuple[int, int], Evidence]:
-        """For each path that was fitted, from what the other paths leave of its output."""
-        found = {}
+        """For each path that was fitted."""
+        found = dict(self._assessed)
         for i, inputs in enumerate(self._signals or signals(self.log, self.u_before)):
-            for j, own in enumerate(inputs):
-                if self.parameters[self.log.outputs[i], self.log.inputs[j]]:
-                    path = self.model[i, j]
-                    left = self.residuals[:, i] + _core.response(path, own)
-                    alone = own if len(inputs) == 1 else replace(own, y=left)
-                    found[i, j] = _core.assess([alone], [self.spikes[i]], path)
+            named = enumerate(self.log.inputs)
+            paths = [(i, j) for j, name in named if self.parameters[self.log.outputs[i], name]]
+            if paths[0] not in found:
+                tests, models = [[inputs[j] for _, j in paths]], [self.model[k] for k in paths]
+                each = _core.assess(tests, [self.spikes[i]], models, float(self.r_squared[i]))
+                found.update(zip(paths, each, strict=True))
         return found
 
     @property
+    def excluded(self) -> list[list[tuple[float, float]]]:
+        """For each output, the stretches that were left out, as in `Fit`."""
+        return [list(own) for own in self._excluded] or [[] for _ in self.log.outputs]
+
+    @property
     def plausible(self) -> list[System]:
-        """Matrix plants that could have made the log. Each path is sampled as in `Fit`, with the
-        others as they were fitted; a path that is zero stays so."""
+        """Matrix plants that could have made the log. The paths of an output are sampled
+        together, as the one of a `Fit` is; a path that is zero stays so."""
         rows, columns = (range(size) for size in self.model.shape)
         draws = {path: evidence.plausible for path, evidence in self._evidence.items()}
         return [
@@ -142,21 +154,25 @@ class MatrixFit(Result, HoldsSystem):
         return cast("Panels", draw(self, ax))
 
 
-def identify_matrix(log: Log, u_before: ArrayLike | None, options: Any) -> MatrixFit:
+def identify_matrix(
+    log: Log, u_before: ArrayLike | None, exclude: Stretches, options: Any
+) -> MatrixFit:
     given = signals(log, u_before)
     for name, (first, *_) in zip(log.outputs, given, strict=True):
         if first.y.min() == first.y.max():
             raise InputError(
                 f"the output {name!r} stays at {first.y[0]:g}, so there is nothing to fit"
             )
-    rows = [_core.identify([inputs], *options).fits[0] for inputs in given]
+    given, mended = map(list, zip(*(without(inputs, exclude) for inputs in given), strict=True))
+    found = [_core.identify([inputs], *options) for inputs in given]
     # An input has one level at rest, so what one output shows of its first row holds for all.
-    false = [[path.first_input_is_false for path in row.paths] for row in rows]
+    false = [[path.first_input_is_false for path in each.fits[0].paths] for each in found]
     agreed = np.any(false, axis=0).tolist()
     for k, inputs in enumerate(given):
         given[k] = [replace(s, first_input_is_false=f) for s, f in zip(inputs, agreed, strict=True)]
         if false[k] != agreed:
-            rows[k] = _core.identify([given[k]], *options).fits[0]
+            found[k] = _core.identify([given[k]], *options)
+    rows = [each.fits[0] for each in found]
     named = dict(zip(log.outputs, rows, strict=True))
     paths = {
         (output, source): path
@@ -173,6 +189,7 @@ def identify_matrix(log: Log, u_before: ArrayLike | None, options: Any) -> Matri
         for (output, source), why in doubts.items()
     ]
     messages += [d._after(f"for {name!r}, ") for name, row in named.items() for d in row.warnings]
+    messages += dict.fromkeys(doubt for each in mended for doubt in each)
     elements = [[path.model for path in row.paths] for row in rows]
     return MatrixFit(
         model=_core.matrix(elements, inputs=log.inputs, outputs=log.outputs),
@@ -188,10 +205,22 @@ def identify_matrix(log: Log, u_before: ArrayLike | None, options: Any) -> Matri
         u_before=np.array([path.u_before for path in rows[0].paths]),
         log=log,
         notes=tuple(
-            f"the paths to {output!r} share their lags, as the record does not tell them apart"
-            for output, row in named.items()
-            if row.shares_lags
+            note for name, own in zip(log.outputs, found, strict=True) for note in _notes(name, own)
         ),
         warnings=announce(messages),
         _signals=given,
+        _excluded=tuple(joined(row.excluded) for row in rows),
+        _assessed={(i, j): own for i, each in enumerate(found) for j, own in _by_input(each)},
     )
+
+
+def _by_input(found: Identified) -> Iterator[tuple[int, Evidence]]:
+    fitted = [j for j, path in enumerate(found.fits[0].paths) if path.parameters]
+    return zip(fitted, found.evidence or [], strict=False)
+
+
+def _notes(output: str, found: Identified) -> Iterator[str]:
+    if found.fits[0].shares_lags:
+        yield f"the paths to {output!r} share their lags, as the record does not tell them apart"
+    if found.evidence and found.fits[0].has_upsets:
+        yield from (f"for {output!r}, {note}" for note in found.evidence[0].notes)

@@ -1,6 +1,7 @@
 """A log as the core takes it: one input and one output at a time."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +9,9 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Floats, real_array
 from .._base.errors import InputError
 from .._logs.log import Log
+
+Stretches: TypeAlias = tuple[tuple[float, float], ...]
+"""The start and the end of each, in a log's own times."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +24,8 @@ class Signals:
     step_time: float | None
     first_input_is_false: bool = False
     lateness: float = 0.0
+    input_is_late: bool = False
+    excluded: Stretches = ()
 
 
 def require_log(log: object) -> None:

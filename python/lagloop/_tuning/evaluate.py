@@ -17,6 +17,8 @@ from .plants import Plant, Plants, plants_of
 from .tuning import Tuning
 
 Settings: TypeAlias = PID | Mapping[str, float]
+# The highest Ms on the plausible plants, over that on the model, up to which either is worth giving.
+_WIDEST_DOUBT = 2.0
 _PLAIN_NAMES = ("kp", "ki", "kd", "tf", "b", "c")
 
 
@@ -55,7 +57,7 @@ def judged(plants: Plants, settings: Settings, name: str) -> Tuning:
     return finished(plants, "evaluate", replace(design, controller=pid))
 
 
-def running(plants: Plants) -> Tuning | None:
+def _running(plants: Plants) -> Tuning | None:
     """The controller that a fit's log shows, under the law that was fitted to it."""
     pid = None if plants.fit is None else plants.fit.running_controller
     if pid is None:
@@ -67,6 +69,21 @@ def running(plants: Plants) -> Tuning | None:
         if plants.installation is not None:
             found = replace(found, _settings=plants.installation.settings(found.controller))
     return found
+
+
+def with_running(plants: Plants, tuning: Tuning) -> Tuning:
+    """With the controller that the log shows, if the log can tell how robust that is.
+
+    The loop was stable while it was logged. If it is not on every plausible plant, or its peak
+    differs widely among them, they are not known at that controller's frequencies."""
+    found = _running(plants)
+    if found is None:
+        return tuning
+    if found.worst_ms < _WIDEST_DOUBT * found.margins.ms and found.margins.stable:
+        return replace(tuning, current=found)
+    note = "this log cannot tell how robust the installed controller is: it does not show the "
+    note += "plant at the frequencies that limit that loop"
+    return replace(tuning, notes=(*tuning.notes, note))
 
 
 def _controller(plants: Plants, settings: Settings, name: str) -> PID:

@@ -11,7 +11,7 @@ from .._systems.frequency import as_points
 from .._systems.like import SystemLike
 from .description import Target
 from .design import unannounced_tuning
-from .evaluate import Settings, judged, running
+from .evaluate import Settings, judged, with_running
 from .measured import checked_on_points, held_on_points
 from .plants import NOISE_BUDGET, Plant, plants_of
 from .tuning import Tuning
@@ -129,10 +129,11 @@ def tune(
         tuning = unannounced_tuning(plants, chosen)
     tuning = tuning if points is None else checked_on_points(tuning, points)
     options |= {"method": chosen.name} | ({"noise_budget": noise_budget} if plants.rig else {})
-    tuning = replace(
-        tuning,
-        current=running(plants) if current is None else judged(plants, current, "current"),
-        _options={k: repr(v) for k, v in options.items() if v is not None or k == "noise_budget"},
-    )
+    if current is None:
+        tuning = with_running(plants, tuning)
+    else:
+        tuning = replace(tuning, current=judged(plants, current, "current"))
+    shown = {k: repr(v) for k, v in options.items() if v is not None or k == "noise_budget"}
+    tuning = replace(tuning, _options=shown)
     announce(tuning.warnings)
     return tuning

@@ -7,8 +7,10 @@ from matplotlib.axes import Axes
 
 from .. import _core
 from .._base.arrays import Floats
+from .._fitting.exclusions import is_kept, joined
 from .._fitting.fit import Fit, Part, Validation
 from .._fitting.matrix_fit import MatrixFit
+from .._fitting.signals import Stretches
 from . import axes_grid, draw_band
 from .time import draw_log, draw_signals
 
@@ -18,18 +20,29 @@ _BAND_ROWS = 2000
 def draw_fit(fit: Fit, ax: Any) -> Any:
     count = len(fit.logs)
     panels = [ax] if count == 1 else axes_grid(ax, count, 1, (8, 3.2 * count))[:, 0]
+    upsets, accidents = fit._evidence.upsets, fit._evidence.accidents or [[] for _ in fit.logs]
     drawn = [
         _draw_part(fit, *each)
-        for each in zip(fit._all_parts, fit._evidence.upsets, panels, strict=True)
+        for each in zip(fit._all_parts, upsets, accidents, panels, strict=True)
     ]
     drawn[0].set_title(f"Data and fit, RMSE {fit.rmse:.3g}; the log is {fit.verdict}")
     return drawn[0] if count == 1 else np.array(drawn)
 
 
-def _draw_part(fit: Fit, part: Part, upsets: Floats, ax: Axes | None) -> Axes:
-    allowed = " with the upsets" * bool(upsets.any())
-    log = part.log
-    axes = _draw_prediction(part, f"{fit.kind} model" + allowed * part.has_upsets, ax)
+def _shade(axes: Axes, stretches: Stretches, label: str) -> None:
+    for k, (start, end) in enumerate(stretches):
+        axes.axvspan(start, end, color="0.5", alpha=0.25, zorder=0, label=None if k else label)
+
+
+def _draw_part(
+    fit: Fit, part: Part, upsets: Floats, accidents: list[list[float]], ax: Axes | None
+) -> Axes:
+    log, allowed = part.log, " with the upsets" if upsets.any() else ""
+    label = f"{fit.kind} model{allowed if part.has_upsets else ''}"
+    axes = _draw_prediction(part, label, ax, part.excluded)
+    _shade(axes, part.excluded, "left out")
+    if not part.has_upsets:
+        _shade(axes, joined(accidents), "left out for the plausible plants")
     if fit.kind == "unstable":
         # A simulation of such plants runs away from any log.
         axes.legend()
@@ -37,7 +50,9 @@ def _draw_part(fit: Fit, part: Part, upsets: Floats, ax: Axes | None) -> Axes:
     shown = slice(None, None, log.t.size // _BAND_ROWS + 1)
     curves = np.array([_core.response(plant, part.signals)[shown] for plant in fit.plausible])
     curves += upsets[shown]
-    curves += np.mean(log.y[shown] - curves, axis=1, keepdims=True)
+    kept = is_kept(log.t[shown], joined([*part.excluded, *accidents]))
+    curves += np.mean((log.y[shown] - curves)[:, kept], axis=1, keepdims=True)
+    curves[:, ~kept] = np.nan
     label = "plausible plants" + allowed
     # A few slow plants can run far off, and should not set the scale.
     limits = axes.get_ylim()
@@ -48,7 +63,12 @@ def _draw_part(fit: Fit, part: Part, upsets: Floats, ax: Axes | None) -> Axes:
 
 
 def draw_matrix_fit(fit: MatrixFit, ax: Any) -> Any:
-    return draw_signals(fit.log, ax, fit.predicted)
+    panels = draw_signals(fit.log, ax, fit.predicted)
+    for axes, stretches in zip(panels, fit.excluded, strict=False):
+        _shade(axes, tuple(stretches), "left out")
+        if stretches:
+            axes.legend()
+    return panels
 
 
 def draw_validation(validation: Validation, ax: Axes | None) -> Axes:
@@ -58,9 +78,12 @@ def draw_validation(validation: Validation, ax: Axes | None) -> Axes:
     return axes
 
 
-def _draw_prediction(result: Part | Validation, label: str, ax: Axes | None) -> Axes:
+def _draw_prediction(
+    result: Part | Validation, label: str, ax: Axes | None, excluded: Stretches = ()
+) -> Axes:
     log, axes = result.log, draw_log(result.log, ax, result.u_before)
-    axes.plot(log.t, result.predicted, color="C3", label=label)
+    predicted = np.where(is_kept(log.t, excluded), result.predicted, np.nan)
+    axes.plot(log.t, predicted, color="C3", label=label)
     if result.spikes.size:
         axes.plot(log.t[result.spikes], log.y[result.spikes], "kx", label="set aside")
     return axes

@@ -9,15 +9,28 @@ fn resolution(sizes: impl Iterator<Item = f64>) -> f64 {
     sizes.map(f64::abs).filter(|&size| size > 1e-11).fold(1.0, f64::min)
 }
 
+#[derive(Clone, Copy)]
 pub struct Frozen {
     pub value: f64,
     /// The first and the last of its longest run.
     pub rows: [usize; 2],
 }
 
+impl Frozen {
+    /// The first and the last row of each stretch at the value. Near the end of a sensor's range, noise
+    /// lifts a few rows clear of it.
+    pub fn stretches(&self, values: &[f64]) -> Vec<[usize; 2]> {
+        /// Fewer rows may have the value by chance, or lie between two runs of it.
+        const FEW: usize = 6;
+        let stuck = Vec::from_iter((0..values.len()).filter(|&row| values[row] == self.value));
+        let groups = stuck.chunk_by(|a, b| b - a <= FEW);
+        let has_a_run = |rows: &&[usize]| rows.windows(FEW).any(|run| run[FEW - 1] - run[0] < FEW);
+        groups.filter(has_a_run).map(|rows| [rows[0], rows[rows.len() - 1]]).collect()
+    }
+}
+
 /// A noisy output that stands quite still for a time, other than at its level of rest.
-pub fn frozen(record: &Record) -> Option<Frozen> {
-    let values = &record.all.values;
+pub fn frozen(values: &[f64]) -> Option<Frozen> {
     let runs = values
         .chunk_by(|a, b| a == b)
         .scan(0, |start, run| Some((std::mem::replace(start, *start + run.len()), run)));

@@ -1,6 +1,7 @@
 //! Whether a controller was moving the input in answer to the output.
 
 use super::record::Log;
+use super::sensor::noise;
 use crate::numeric::least_squares::regress;
 use crate::numeric::{dot, ends, max_abs, range};
 
@@ -68,7 +69,25 @@ fn linear_law(log: &Log, moves: &[usize]) -> Option<Feedback> {
             None => largest_jump > 3.0 * (dot(&open, &open) / runs.len() as f64).sqrt(),
         };
     let law = Feedback { sign: -answer.signum(), gain: Some(answer.abs()), is_excited };
-    (is_open && dot(&left, &left) < 0.35 * dot(&open, &open)).then_some(law)
+    let unexplained = dot(&left, &left) / dot(&open, &open);
+    let memory: f64 = weights[1..=MEMORY].iter().sum();
+    let steady_gain = weights[weights.len() - MEMORY..].iter().sum::<f64>() / (1.0 - memory);
+    // Where each row holds the input that has just acted, the plant's inverse passes for a law: one with
+    // a large derivative and no integral, which the sensor's noise blurs.
+    let is_inverse_plant = log.setpoints.is_none()
+        && memory < 0.8
+        && steady_gain.abs() < 0.7 * answer.abs()
+        && unexplained > 1e-6
+        && largest_jump < 3.0 * (dot(&open, &open) / runs.len() as f64).sqrt();
+    (is_open && unexplained < 0.35 && !is_inverse_plant && !only_sags(log, answer)).then_some(law)
+}
+
+/// A measured current sags as a rig warms. A controller moves the input by a good part of its range.
+fn only_sags(log: &Log, answer: f64) -> bool {
+    let ([low, high], before) = (ends(log.inputs), log.resting_input());
+    let whole = high.max(before) - low.min(before);
+    let late = &log.inputs[log.inputs.len() / 20..];
+    answer.abs() * range(log.outputs) < 0.05 * whole && range(late) < 0.1 * whole
 }
 
 /// A relay switches each time that the output first passes one of two levels.
@@ -81,12 +100,14 @@ fn relay(log: &Log, moves: &[usize]) -> Option<f64> {
         return None;
     }
     let reach = range(log.outputs);
+    // The logger's noise need not be that which the relay saw.
+    let slack = (5.0 * noise(log.outputs)).clamp(0.01 * reach, 0.15 * reach);
     [1.0, -1.0].into_iter().find(|sign| {
         let mut levels = [Vec::new(), Vec::new()];
         for span in spans.clone() {
             let (from, to) = (span[0], span[1]);
             let toward = sign * (inputs[from] - inputs[to]).signum();
-            let passed = (from..to - 1).any(|row| toward * (error(row) - error(to)) > 0.01 * reach);
+            let passed = (from..to - 1).any(|row| toward * (error(row) - error(to)) > slack);
             let approach = toward * (error(to) - error(to - (to - from).div_ceil(4)));
             if !passed && approach > 0.02 * reach {
                 levels[usize::from(toward > 0.0)].push(error(to));

@@ -2,6 +2,10 @@
 
 pub mod artefacts;
 pub mod feedback;
+pub mod grid;
+pub mod moves;
+pub mod off_scale;
 pub mod record;
 pub mod sensor;
 pub mod spikes;
+pub mod trial;

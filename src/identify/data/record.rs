@@ -2,6 +2,7 @@
 
 use ndarray::{Array1, Axis};
 
+use super::artefacts::{Frozen, frozen};
 use super::sensor::noise;
 use crate::error::{Error, Result, all_finite, finite, ordered_times};
 use crate::identify::named::structure::center;
@@ -26,6 +27,10 @@ pub struct Log<'a> {
     pub first_input_is_false: bool,
     /// How long the input's moves are known to show after they happened, in the mean.
     pub lateness: f64,
+    /// Whether each row holds the input that has just acted, and not the one that is about to.
+    pub input_is_late: bool,
+    /// The first and the last time of each stretch whose outputs do not count.
+    pub excluded: &'a [[f64; 2]],
 }
 
 impl<'a> Log<'a> {
@@ -40,12 +45,25 @@ impl<'a> Log<'a> {
             step_time: None,
             first_input_is_false: false,
             lateness: 0.0,
+            input_is_late: false,
+            excluded: &[],
         }
     }
 
     fn true_inputs(&self) -> impl Iterator<Item = f64> {
-        let first = self.inputs.get(usize::from(self.first_input_is_false));
-        first.into_iter().chain(self.inputs.iter().skip(1)).copied()
+        let (last, ahead) = (self.inputs.len().saturating_sub(1), usize::from(self.input_is_late));
+        let soonest = usize::from(self.first_input_is_false);
+        (0..self.inputs.len()).map(move |row| self.inputs[(row + ahead).max(soonest).min(last)])
+    }
+
+    /// Those that are not excluded.
+    pub fn kept_rows(&self) -> Vec<usize> {
+        let mut is_kept = vec![true; self.times.len()];
+        for &[from, to] in self.excluded {
+            let first = self.times.partition_point(|&time| time < from);
+            is_kept[first..self.times.partition_point(|&time| time <= to).max(first)].fill(false);
+        }
+        (0..is_kept.len()).filter(|&row| is_kept[row]).collect()
     }
 
     /// The input before the log.
@@ -67,8 +85,19 @@ impl<'a> Log<'a> {
     }
 }
 
+/// In order, and as one where they overlap.
+pub fn joined(mut stretches: Vec<[f64; 2]>) -> Vec<[f64; 2]> {
+    stretches.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    stretches.dedup_by(|later, earlier| {
+        let overlaps = later[0] <= earlier[1];
+        earlier[1] = if overlaps { earlier[1].max(later[1]) } else { earlier[1] };
+        overlaps
+    });
+    stretches
+}
+
 /// The response to a step of `size` at `start`.
-pub fn step_from(system: &System, start: f64, size: f64, times: &[f64]) -> Result<Vec<f64>> {
+fn step_from(system: &System, start: f64, size: f64, times: &[f64]) -> Result<Vec<f64>> {
     let since: Vec<f64> = times.iter().map(|time| time - start).collect();
     Ok(step(system, &since)?.iter().map(|value| size * value).collect())
 }
@@ -100,8 +129,11 @@ impl Rows {
 }
 
 pub struct Record {
+    /// The rows that are not excluded.
     pub all: Rows,
     pub input: HeldInput,
+    /// Where the transmitter stood still, if it did.
+    pub frozen: Option<Frozen>,
     /// The median time between rows that have different times.
     pub interval: f64,
     pub time_unit: f64,
@@ -133,12 +165,14 @@ impl Record {
             return Err(Error::InputNeverMoves { level: input_before });
         };
         *first_move = finite("step_time", log.step_time.unwrap_or(*first_move))?.min(*first_move);
-        let rows = log.times.windows(2).filter(|pair| pair[1] > pair[0].max(*first_move)).count();
+        let kept = log.kept_rows();
+        let is_answer = |pair: &&[usize]| log.times[pair[1]] > log.times[pair[0]].max(*first_move);
+        let rows = kept.windows(2).filter(is_answer).count();
         if rows < FEWEST_ROWS {
             return Err(Error::TooFewRows { rows, needed: FEWEST_ROWS });
         }
-        let output_origin = log.outputs[0];
-        let mut values: Vec<f64> = log.outputs.iter().map(|y| y - output_origin).collect();
+        let output_origin = log.outputs[kept[0]];
+        let mut values = Vec::from_iter(kept.iter().map(|&row| log.outputs[row] - output_origin));
         let (time_unit, input_unit, output_unit) =
             (end - start, max_abs(&input.levels), max_abs(&values));
         if output_unit == 0.0 {
@@ -150,11 +184,12 @@ impl Record {
         values.iter_mut().for_each(|value| *value /= output_unit);
         input.levels.iter_mut().for_each(|level| *level /= input_unit);
         input.times.iter_mut().for_each(|time| *time = (*time - start) / time_unit);
-        let times: Vec<f64> = log.times.iter().map(|time| (time - start) / time_unit).collect();
+        let times = Vec::from_iter(kept.iter().map(|&row| (log.times[row] - start) / time_unit));
         let mut gaps: Vec<f64> =
             times.windows(2).map(|pair| pair[1] - pair[0]).filter(|&gap| gap > 0.0).collect();
         Ok(Self {
             interval: median(&mut gaps),
+            frozen: frozen(&values),
             all: Rows { times, values },
             input,
             time_unit,

@@ -36,6 +36,14 @@ fn least_spike(values: &[f64]) -> f64 {
     (2.5 * quantum).min(0.5 * (high - low)).max(SMALLEST * (high - low))
 }
 
+/// How many rows at the start climb, or fall, by large steps. Two or more are the start of a quick
+/// answer, and may be all that shows the level of rest.
+fn rising_rows(signal: &[f64], limit: f64) -> usize {
+    let way = signal.get(1).map_or(0.0, |second| (second - signal[0]).signum());
+    let count = signal.windows(2).take_while(|pair| way * (pair[1] - pair[0]) > limit).count();
+    if count >= 2 { count } else { 0 }
+}
+
 /// The rows of `signal` that stand out by more than `limit`, and by more than their neighbours do.
 fn outliers(signal: &[f64], limit: f64, accept: impl Fn(usize, f64) -> bool) -> Vec<usize> {
     let stands_out = |&i: &usize| {
@@ -46,7 +54,7 @@ fn outliers(signal: &[f64], limit: f64, accept: impl Fn(usize, f64) -> bool) -> 
         let height = (signal[i] - local_median(signal, i, 3)).abs();
         height > limit && accept(i, height)
     };
-    let found: Vec<usize> = (0..signal.len()).filter(stands_out).collect();
+    let found: Vec<usize> = (rising_rows(signal, limit)..signal.len()).filter(stands_out).collect();
     // So many are not isolated: they are the signal.
     if found.len() * 8 > signal.len() { Vec::new() } else { found }
 }

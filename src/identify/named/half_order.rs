@@ -1,5 +1,6 @@
 //! The half-order model of lowest order that reaches the noise, for any input.
 
+use super::joint::Joint;
 use super::output_error::{Freedom, Rational};
 use super::search::fit_each;
 use super::structure::{Model, Structure};
@@ -7,6 +8,7 @@ use crate::error::{Error, Result};
 use crate::identify::data::record::{Record, Rows};
 use crate::identify::data::sensor::noise;
 use crate::identify::data::spikes::reaches_noise;
+use crate::identify::report::Fit;
 use crate::model::Variable;
 use crate::numeric::polynomial::Polynomial;
 use crate::numeric::{interrupt, threads};
@@ -107,4 +109,11 @@ pub fn wins(record: &Record, rows: &Rows, model: &Model) -> bool {
                 && 1.5 * rival.cost < model.cost
                 && reaches_noise(0.75 * rival.cost, rows))
     })
+}
+
+/// One model for several logs, each with its own offset. The first log, alone, gives the orders.
+pub fn shared(joint: &Joint, ladder: &[(usize, usize)], last_only: bool) -> Result<Vec<Fit>> {
+    let first = &joint.0[0];
+    let alone = best_of(first.record, &first.rows, ladder, last_only)?;
+    super::joint_rational::describe(joint, &super::joint_rational::refined(joint, alone))
 }

@@ -6,36 +6,20 @@ use super::search::{Drifting, best_model, choose, fit_each};
 use super::structure::{Family, Model, Structure, level};
 use super::sum::Sum;
 use crate::error::Result;
-use crate::identify::data::artefacts::frozen;
 use crate::identify::data::record::{Record, Rows};
 use crate::identify::report::{Fit, Path};
 use crate::numeric::least_squares::MOST_STEPS;
 use crate::numeric::least_squares::regress;
 use crate::numeric::threads;
 
+/// With a start from every log, the time would grow as the square of their number.
+const MOST_STARTS: usize = 3;
+
 /// A record, with the rows that can be believed.
 pub struct Part<'a> {
     pub record: &'a Record,
     pub rows: Rows,
     pub spikes: &'a [usize],
-    /// The value at which the transmitter stood still, if it did.
-    pub frozen_at: Option<f64>,
-}
-
-impl<'a> Part<'a> {
-    pub fn new(record: &'a Record, spikes: &'a [usize]) -> Self {
-        let frozen_at = frozen(record).map(|stuck| stuck.value);
-        let part = Self { record, rows: Rows::default(), spikes, frozen_at };
-        Self { rows: record.all.without(&part.left_out()), ..part }
-    }
-
-    pub fn left_out(&self) -> Vec<usize> {
-        let is_false = |&row: &usize| {
-            Some(self.record.all.values[row]) == self.frozen_at
-                || self.spikes.binary_search(&row).is_ok()
-        };
-        (0..self.record.all.len()).filter(is_false).collect()
-    }
 }
 
 /// Models are in the units of the first part.
@@ -47,7 +31,7 @@ impl Joint<'_> {
     }
 
     /// One signal of each part, less its own level, end to end.
-    fn stacked(&self, drifts: bool, signal: impl Fn(&Part) -> Vec<f64>) -> Vec<f64> {
+    pub fn stacked(&self, drifts: bool, signal: impl Fn(&Part) -> Vec<f64>) -> Vec<f64> {
         let leveled = |part: &Part| {
             let (mut values, unit) =
                 (signal(part), part.record.output_unit / self.0[0].record.output_unit);
@@ -85,14 +69,14 @@ impl Joint<'_> {
         self.outputs(model).iter().zip(self.response(model)).map(|(y, p)| y - p).collect()
     }
 
-    /// The search starts from what each log gives alone.
+    /// The search starts from what each of the first few logs gives alone.
     pub fn best_model(&self, structures: &[Structure], family: Family) -> Model {
         let first = self.0[0].record;
         if let [only] = &self.0[..] {
             return best_model(first, &only.rows, structures, family, Drifting::Integrators);
         }
-        let alone: Vec<_> =
-            self.0.iter().map(|part| fit_each(part.record, &part.rows, structures)).collect();
+        let fits = |part: &Part| fit_each(part.record, &part.rows, structures);
+        let alone = Vec::from_iter(self.0.iter().take(MOST_STARTS).map(fits));
         let best = |k: usize| {
             let drift = structures[k].integrates().then_some(0.0);
             let start = |(part, models): (&Part, &Vec<Model>)| Model {
@@ -110,7 +94,8 @@ impl Joint<'_> {
         choose(&models, family, first.observed(), self.len(), |model| self.residuals(model))
     }
 
-    /// The fit of each log. They share the path. `upsets` are what was taken out of the rows.
+    /// The fit of each log. They share the path. `upsets` are what was taken out of the rows, in each
+    /// record's units.
     pub fn describe(
         &self,
         model: &Model,

@@ -5,11 +5,13 @@
 
 use super::condensed;
 use super::half_order;
+use super::joint::{Joint, Part};
 use super::refine;
 use super::search::{Drifting, best_model};
 use super::several;
 use super::structure::{Family, Model};
 use super::sum::Sum;
+use super::unstable;
 use crate::error::{Error, Result};
 use crate::identify::classical::rational;
 use crate::identify::data::record::{Log, Record, Rows};
@@ -31,9 +33,41 @@ pub struct Options {
     pub orders: Option<(usize, usize)>,
 }
 
+/// One fit for each test, all with one model. A test holds one output, in a log for each input.
+pub fn fit_logs(tests: &mut [Vec<Log>], options: Options) -> Result<Vec<Fit>> {
+    let structures = options.family.structures(options.zero)?;
+    if options.family == Family::Unstable {
+        return unstable::fit(&tests.concat());
+    }
+    let fits =
+        tests.iter_mut().map(|logs| fit_output(logs, options)).collect::<Result<Vec<_>>>()?;
+    if tests.len() == 1 {
+        return Ok(fits);
+    }
+    let records = tests.iter().map(|logs| Record::new(&logs[0])).collect::<Result<Vec<_>>>()?;
+    let parts = records.iter().zip(&fits).map(|(record, fit)| Part {
+        record,
+        rows: record.all.without(&fit.spikes),
+        spikes: &fit.spikes,
+    });
+    let joint = Joint(parts.collect());
+    if options.family == Family::HalfOrder {
+        let (ladder, is_given) = (ladder(options.orders)?, options.orders.is_some());
+        return half_order::shared(&joint, &ladder, is_given);
+    }
+    joint.describe(&joint.best_model(&structures, options.family), options.family, None)
+}
+
+fn ladder(orders: Option<(usize, usize)>) -> Result<Vec<(usize, usize)>> {
+    match orders {
+        Some(orders) => rational::check_orders(orders).map(|()| half_order::ladder_to(orders)),
+        None => Ok(half_order::LADDER.to_vec()),
+    }
+}
+
 /// `logs` hold the same times and output, each with one input. A logger's first row can hold a 0
 /// that the plant never saw, which reads as a large step; such a log is marked.
-pub fn fit_output(logs: &mut [Log], options: Options) -> Result<Fit> {
+fn fit_output(logs: &mut [Log], options: Options) -> Result<Fit> {
     let mut fit = fit_as_logged(logs, options)?;
     let starts_oddly = |log: &Log| {
         let is_steady = |rest: &[f64]| rest.iter().all(|&input| input == rest[0]);
@@ -145,13 +179,7 @@ fn fit_one(record: &Record, options: Options) -> Result<Fit> {
     })?;
     let model = Model { offset: sum.offset, ..sum.paths[0].1 };
     if family == Family::HalfOrder {
-        let ladder = match orders {
-            Some(orders) => {
-                rational::check_orders(orders).map(|()| half_order::ladder_to(orders))?
-            }
-            None => half_order::LADDER.to_vec(),
-        };
-        return fit_in_root(record, &rows, &ladder, orders.is_some(), reject_spikes);
+        return fit_in_root(record, &rows, &ladder(orders)?, orders.is_some(), reject_spikes);
     }
     if family == Family::Auto && zero.is_none() && half_order::wins(record, &rows, &model) {
         let fit = fit_in_root(record, &rows, &half_order::LADDER, false, reject_spikes)?;
@@ -177,7 +205,7 @@ fn fit_one(record: &Record, options: Options) -> Result<Fit> {
     }
 }
 
-/// `upsets` are in the user's units, for each row.
+/// `upsets` are for each row of the record, in its units.
 pub fn lone_fit(
     record: &Record,
     model: &Model,
@@ -186,7 +214,7 @@ pub fn lone_fit(
     upsets: Option<&[f64]>,
 ) -> Fit {
     let mut values = model.predict(&record.input, &record.all.times);
-    add_scaled(&mut values, 1.0 / record.output_unit, upsets.unwrap_or_default());
+    add_scaled(&mut values, 1.0, upsets.unwrap_or_default());
     let prediction = Prediction { values, offset: model.offset, drift: model.drift.unwrap_or(0.0) };
     let mut fit = Fit::new(&[record], vec![path], prediction, spikes);
     fit.has_upsets = upsets.is_some();

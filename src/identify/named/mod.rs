@@ -3,6 +3,7 @@
 pub mod condensed;
 pub mod half_order;
 pub mod joint;
+pub mod joint_rational;
 pub mod least_squares;
 pub mod output_error;
 pub mod refine;

@@ -128,6 +128,21 @@ impl Rational {
                 && self.roots().is_ok_and(|roots| !roots.iter().any(|root| self.lasts(root))))
     }
 
+    /// The same plant in the units of another record.
+    pub fn restated(&self, from: &Record, to: &Record) -> Self {
+        let (time, gain) = (from.time_unit / to.time_unit, from.gain_unit() / to.gain_unit());
+        let unit = time.powf(1.0 / self.variable.per_s() as f64);
+        let scaled = |part: &[f64], by: f64| {
+            part.iter().zip(0..).map(|(c, k)| by * c * unit.powi(k)).collect()
+        };
+        Self {
+            num: scaled(&self.num, gain),
+            den: scaled(&self.den, 1.0),
+            delay: self.delay * time,
+            ..*self
+        }
+    }
+
     /// With each unstable root mirrored to the left.
     pub fn stabilized(mut self) -> Result<Self> {
         let mut roots: Vec<Complex> = self
@@ -221,7 +236,7 @@ impl Rational {
     }
 
     /// The typical size of each coefficient of the denominator, and of the delay.
-    fn units(&self, record: &Record) -> (Vec<f64>, f64) {
+    pub fn units(&self, record: &Record) -> (Vec<f64>, f64) {
         let n = self.den.len() - 1;
         let scale = self.den[n].abs().powf(1.0 / n as f64);
         let each = (1..=n).map(|k| scale.powi(k as i32).max(self.den[k].abs())).collect();

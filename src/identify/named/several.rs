@@ -11,6 +11,7 @@ use super::uncertainty::correlation_length;
 use crate::error::Result;
 use crate::identify::data::record::{Record, Rows};
 use crate::identify::diagnosis::vague_parameters;
+use crate::identify::report::{Fit, Path, Prediction};
 use crate::numeric::least_squares::regress;
 use crate::numeric::{add_scaled, dot, log_spaced, threads};
 use crate::time::{LowOrder, Workspace};
@@ -124,8 +125,10 @@ pub fn best_sum<'a>(
     Ok(if loss < 4f64.ln() && (loss < correlated * extra || is_vague()) { shared } else { free })
 }
 
-/// Whether an input is nearly a mix of the others. Delays would then fit either way round.
-fn is_confounded(record: &Record, all: &[&Record]) -> bool {
+pub const WITHIN_WANDER: &str = "what it explains is within the slow wander of the residuals";
+
+/// The doubt on an input that is nearly a mix of the others. Delays would then fit either way round.
+pub fn confounded(record: &Record, all: &[&Record]) -> Option<&'static str> {
     let held = |record: &Record| {
         let level = |&time: &f64| {
             record
@@ -145,7 +148,8 @@ fn is_confounded(record: &Record, all: &[&Record]) -> bool {
     let mut own = held(record);
     let whole = dot(&own, &own);
     regress(&mut others, &mut own, 1e-9);
-    dot(&own, &own) < 0.02 * whole
+    (dot(&own, &own) < 0.02 * whole)
+        .then_some("its input moves in step with the others, so their effects cannot be told apart")
 }
 
 /// What a path must gain in the logarithm of the cost, under white noise.
@@ -165,13 +169,30 @@ pub fn without_idle_paths<'a>(mut sum: Sum<'a>, rows: &Rows) -> Sum<'a> {
 
 /// Why the other inputs leave a path in doubt, if they do.
 pub fn doubt(sum: &Sum, path: usize, records: &[&Record], rows: &Rows) -> Option<&'static str> {
-    if is_confounded(sum.paths[path].0, records) {
-        return Some(
-            "its input moves in step with the others, so their effects cannot be told apart",
-        );
-    }
     let price = price_of_a_path(rows) * correlation_length(&sum.residuals).max(1.0);
-    (sum.paths.len() > 1
-        && (sum.without(path, rows).cost() / sum.cost()).ln() < price.min(4f64.ln()))
-    .then_some("what it explains is within the slow wander of the residuals")
+    let is_weak = || (sum.without(path, rows).cost() / sum.cost()).ln() < price.min(4f64.ln());
+    confounded(sum.paths[path].0, records)
+        .or_else(|| (sum.paths.len() > 1 && is_weak()).then_some(WITHIN_WANDER))
+}
+
+/// The fit of paths that were found elsewhere. `rows` lack the `upsets`, which are for each row of the
+/// records.
+pub fn describe(
+    paths: Vec<(&Record, Model)>,
+    rows: &Rows,
+    spikes: &[usize],
+    upsets: &[f64],
+) -> Result<Fit> {
+    let mut sum = Sum { paths, shared: false, offset: 0.0, residuals: rows.values.clone() };
+    let predicted = sum.predict(&rows.times);
+    add_scaled(&mut sum.residuals, -1.0, &predicted);
+    sum.offset = center(&mut sum.residuals);
+    let each = sum.paths.iter().zip(sum.parameters(rows));
+    let paths = each.map(|((record, model), own)| Path::new(record, model, own, Family::Auto));
+    let records = Vec::from_iter(sum.paths.iter().map(|path| path.0));
+    let mut values = sum.predict(&records[0].all.times);
+    add_scaled(&mut values, 1.0, upsets);
+    let prediction = Prediction { values, offset: sum.offset, drift: 0.0 };
+    let fit = Fit::new(&records, paths.collect::<Result<_>>()?, prediction, spikes.to_vec());
+    Ok(Fit { has_upsets: true, ..fit })
 }

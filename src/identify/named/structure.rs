@@ -7,6 +7,9 @@ use crate::numeric::least_squares::regress;
 use crate::numeric::{add_scaled, dot};
 use crate::time::{HeldInput, LowOrder, ThirdOrder, Workspace};
 
+/// In lengths of the log: a lag that no log tells from an integrator.
+pub const INTEGRATOR_LAG: f64 = 1e4;
+
 /// What a user asks for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Family {
@@ -225,20 +228,24 @@ impl Model {
         Self { offset, drift, cost: dot(&left, &left), ..self }
     }
 
-    /// The dynamics, with small or vast lags for those that the structure lacks.
-    pub fn as_third_order(&self) -> ThirdOrder {
-        let lone = |lag: f64| [lag, 0.002 * lag * lag];
+    /// The dynamics, with a vast lag for an integrator, and lags far under the sampling `interval` for
+    /// those that the structure lacks.
+    pub fn as_third_order(&self, interval: f64) -> ThirdOrder {
+        let speck = 1e-3 * interval;
+        let lone = |lag: f64| [lag + speck, lag * speck];
         let (lag, pair) = match self.structure {
             Structure::Pair { .. } if self.zeta < 1.0 => {
-                let damped = 2.0 * self.zeta * self.tau;
-                (0.01 * damped, [damped, self.tau * self.tau])
+                (speck, [2.0 * self.zeta * self.tau, self.tau * self.tau])
             }
             Structure::Pair { .. } => (self.lags().0, lone(self.lags().1)),
-            Structure::Lag { .. } => (self.tau, lone(0.003 * self.tau.min(0.5))),
-            Structure::Integrator { lag, .. } => (50.0, lone(if lag { self.tau } else { 1e-3 })),
+            Structure::Lag { .. } => (self.tau, lone(3.0 * speck)),
+            Structure::Integrator { lag, .. } => {
+                (INTEGRATOR_LAG, lone(if lag { self.tau } else { 3.0 * speck }))
+            }
         };
         let lead = if self.structure.has_zero() { self.weights[1] / self.weights[0] } else { 0.0 };
-        ThirdOrder { lag, pair, lead: if lead.is_finite() { lead } else { 0.0 }, delay: self.delay }
+        let lead = [if lead.is_finite() { lead } else { 0.0 }, 0.0];
+        ThirdOrder { lead, ..ThirdOrder::plain(lag, pair, self.delay) }
     }
 
     /// Leaves the response and its slope in `space`.

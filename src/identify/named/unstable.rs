@@ -8,14 +8,12 @@ use ndarray::{Array1, Array2};
 
 use super::uncertainty::standard_errors;
 use crate::error::{Error, Result};
-use crate::identify::data::feedback::feedback;
+use crate::identify::data::artefacts;
 use crate::identify::data::record::{Log, Record};
-use crate::identify::data::sensor;
-use crate::identify::evidence::{Evidence, PLAUSIBLE, Verdict};
-use crate::identify::report::{Fit, Parameter, Path, quality};
+use crate::identify::diagnosis;
+use crate::identify::report::{Fit, Parameter, Path, Prediction};
 use crate::model::{Ratio, System};
 use crate::numeric::least_squares::Bounded;
-use crate::numeric::text::significant;
 use crate::numeric::{add_scaled, dot, interrupt, log_spaced, range, threads};
 
 /// No real plant is of this kind to within these shares of its output's range and its parameters.
@@ -45,9 +43,33 @@ fn grown(rate: f64, time: f64) -> f64 {
     if (rate * time).abs() < 1e-9 { time } else { (rate * time).min(30.0).exp_m1() / rate }
 }
 
+fn restated_push(push: f64, from: &Record, to: &Record) -> f64 {
+    push * from.gain_unit() / to.gain_unit() * to.time_unit / from.time_unit
+}
+
 impl Shape {
+    fn restated(&self, from: &Record, to: &Record) -> Self {
+        let time = from.time_unit / to.time_unit;
+        Self { rate: self.rate / time, delay: self.delay * time, wander: self.wander / time }
+    }
+
+    /// End to end, in the units of the first record.
+    fn filter_all(&self, records: &[Record]) -> Innovations {
+        let (first, mut all) = (&records[0], self.filter(&records[0]));
+        for record in &records[1..] {
+            let own = self.restated(first, record).filter(record);
+            let output = record.output_unit / first.output_unit;
+            let forced = output * restated_push(1.0, first, record);
+            all.free.extend(own.free.iter().map(|error| output * error));
+            all.forced.extend(own.forced.iter().map(|error| forced * error));
+            all.weights.extend(own.weights);
+        }
+        all
+    }
+
     fn filter(&self, record: &Record) -> Innovations {
         let (rows, input, h) = (&record.all, &record.input, record.interval);
+        let frozen = record.frozen.as_ref().map(|frozen| frozen.value);
         let empty = || Vec::with_capacity(rows.len());
         let mut found = Innovations { free: empty(), forced: empty(), weights: empty() };
         // The state and the load, for the output alone and for the input alone; their covariance.
@@ -68,17 +90,22 @@ impl Shape {
                 + gathered * carried
                 + added * span * span / 3.0;
             (xd, dd) = (carried + 0.5 * added * span, dd + added);
+            // A transmitter that stood still tells nothing.
+            let is_frozen = Some(value) == frozen;
             let share = 1.0 / (1.0 + xx);
+            let trust = if is_frozen { 0.0 } else { share };
             let advance = |[state, load]: &mut [f64; 2], pushed: f64, seen: f64| {
                 let expected = growth * *state + gathered * *load + pushed;
                 let error = seen - expected;
-                (*state, *load) = (expected + xx * share * error, *load + xd * share * error);
+                (*state, *load) = (expected + xx * trust * error, *load + xd * trust * error);
                 error
             };
             found.free.push(advance(&mut states[0], 0.0, value));
             found.forced.push(advance(&mut states[1], pushed, 0.0));
-            found.weights.push(if k < SETTLING { 0.0 } else { share.sqrt() });
-            [xx, xd, dd] = [xx * share, xd * share, (dd - xd * xd * share).max(0.0)];
+            found.weights.push(if k < SETTLING { 0.0 } else { trust.sqrt() });
+            if !is_frozen {
+                [xx, xd, dd] = [xx * share, xd * share, (dd - xd * xd * share).max(0.0)];
+            }
         }
         found
     }
@@ -97,7 +124,7 @@ impl Innovations {
 
     /// Residuals whose least sum of squares is the greatest likelihood.
     fn fill(&self, floor: f64, residuals: &mut [f64]) {
-        let counted = &self.weights[SETTLING..];
+        let counted = Vec::from_iter(self.weights.iter().filter(|&&weight| weight > 0.0));
         let scale = (-counted.iter().map(|w| w.ln()).sum::<f64>() / counted.len() as f64).exp();
         residuals.copy_from_slice(&self.weighted(self.best_push()));
         residuals[0] = floor * (counted.len() as f64).sqrt();
@@ -105,12 +132,13 @@ impl Innovations {
     }
 }
 
-fn likeliest(record: &Record) -> Shape {
-    let (h, rows) = (record.interval, record.all.len());
+fn likeliest(records: &[Record]) -> Shape {
+    let record = &records[0];
+    let (h, rows) = (record.interval, records.iter().map(|own| own.all.len()).sum());
     let floor = MODEL_ERROR * range(&record.all.values);
     let cost = |shape: &Shape| {
         let mut residuals = vec![0.0; rows];
-        shape.filter(record).fill(floor, &mut residuals);
+        shape.filter_all(records).fill(floor, &mut residuals);
         dot(&residuals, &residuals)
     };
     // No loop holds a plant whose delay is much longer than its time constant.
@@ -128,7 +156,7 @@ fn likeliest(record: &Record) -> Shape {
         let (lower, upper) = ([-unit / h, 0.0, -2.0], [unit / h, 0.5 / unit, (1.0 / h).ln()]);
         let cost = Bounded { lower: &lower, upper: &upper, rows, tolerance: 1e-4 / rows as f64 }
             .minimize(&mut point, |point, residuals| {
-                shape(point).filter(record).fill(floor, residuals)
+                shape(point).filter_all(records).fill(floor, residuals)
             });
         (cost, shape(&point))
     };
@@ -166,12 +194,13 @@ impl Innovations {
 }
 
 /// The covariance of the push, the rate and the delay.
-fn covariance(record: &Record, shape: Shape, push: f64, residuals: &[f64]) -> Array2<f64> {
+fn covariance(records: &[Record], shape: Shape, push: f64, residuals: &[f64]) -> Array2<f64> {
+    let record = &records[0];
     let sizes = [push.abs(), shape.rate.abs().max(1.0), shape.delay.max(record.interval)];
     let slope = |k: usize| {
         let [more, faster, later] = std::array::from_fn(|j| 1e-6 * sizes[j] * f64::from(j == k));
         let moved = Shape { rate: shape.rate + faster, delay: shape.delay + later, ..shape };
-        let moved = moved.filter(record).weighted(push + more);
+        let moved = moved.filter_all(records).weighted(push + more);
         moved.iter().zip(residuals).map(|(a, b)| 1e6 * (a - b)).collect()
     };
     let jacobian: Vec<Vec<f64>> = (0..3).map(slope).collect();
@@ -185,105 +214,52 @@ fn covariance(record: &Record, shape: Shape, push: f64, residuals: &[f64]) -> Ar
     })
 }
 
-/// The centre, then points spread evenly over the surface that holds nine tenths of the posterior.
-fn spread(centre: [f64; 3], covariance: &Array2<f64>) -> Vec<[f64; 3]> {
-    let mut root = Array2::<f64>::zeros((3, 3));
-    for (i, j) in (0..3).flat_map(|i| (0..=i).map(move |j| (i, j))) {
-        let left = covariance[[i, j]] - root.row(i).dot(&root.row(j));
-        root[[i, j]] =
-            if i == j { left.max(1e-6 * covariance[[i, i]]).sqrt() } else { left / root[[j, j]] };
-    }
-    let golden_angle = std::f64::consts::PI * (3.0 - 5f64.sqrt());
-    let point = |k: usize| {
-        let height = 1.0 - (2 * k - 1) as f64 / (PLAUSIBLE - 1) as f64;
-        let ring = crate::numeric::Complex::from_polar(
-            (1.0 - height * height).sqrt(),
-            golden_angle * k as f64,
-        );
-        let offset = root.dot(&ndarray::arr1(&[ring.re, ring.im, height])) * 2.5;
-        std::array::from_fn(|i| centre[i] + offset[i])
-    };
-    [centre].into_iter().chain((1..PLAUSIBLE).map(point)).collect()
-}
-
-pub fn fit(log: &Log) -> Result<(Fit, Evidence)> {
-    let record = &Record::new(log)?;
-    let (shape, time) = (likeliest(record), record.time_unit);
-    let innovations = shape.filter(record);
+/// The fit of each log. They share the path.
+pub fn fit(logs: &[Log]) -> Result<Vec<Fit>> {
+    let records = logs.iter().map(Record::new).collect::<Result<Vec<_>>>()?;
+    let (record, shape) = (&records[0], likeliest(&records));
+    let innovations = shape.filter_all(&records);
     let (push, Shape { rate, delay, .. }) = (innovations.best_push(), shape);
     if rate <= 0.0 || push == 0.0 {
         let reason = "the plant that fits the log best is stable or integrates; use model \"auto\"";
         return Err(Error::does_not_apply("an unstable model", reason));
     }
-    let residuals = innovations.weighted(push);
-    let covariance = covariance(record, shape, push, &residuals);
+    let covariance = covariance(&records, shape, push, &innovations.weighted(push));
     let parameter = |name, value: f64, logarithm: [f64; 3]| {
         let slopes = ndarray::arr1(&logarithm);
-        Parameter {
-            name,
-            value,
-            standard_error: value.abs() * slopes.dot(&covariance.dot(&slopes)).sqrt(),
-        }
+        let standard_error = value.abs() * slopes.dot(&covariance.dot(&slopes)).sqrt();
+        Parameter { name, value, standard_error }
     };
-    let errors = covariance.diag().sqrt();
+    let time = record.time_unit;
     let parameters = vec![
         parameter("gain", push / rate * record.gain_unit(), [1.0 / push, -1.0 / rate, 0.0]),
         parameter("tau", time / rate, [0.0, 1.0 / rate, 0.0]),
-        Parameter { name: "delay", value: delay * time, standard_error: errors[2] * time },
+        Parameter {
+            name: "delay",
+            value: delay * time,
+            standard_error: covariance[[2, 2]].sqrt() * time,
+        },
     ];
-    let model = system(record, [push, rate, delay])?;
-    let predicted = innovations.predictions(record, push);
-    let (rmse, r_squared) = quality(&record.all, &predicted, &[]);
-    let noise = (dot(&residuals, &residuals) / residuals.len() as f64).sqrt();
-    let law = feedback(log);
-    let doubt = 2.5 * (errors[0] / push.abs()).max(errors[2] / (delay + 2.0 * record.interval));
-    let (verdict, reason) = match () {
-        () if law.is_some_and(|law| !law.is_excited) => (Verdict::Unusable, "the input only answered disturbances, which shows the controller and not the plant".into()),
-        () if law.is_some_and(|law| law.sign != push.signum()) => (Verdict::Unusable, "the controller in the log could not have held the plant that fits best".into()),
-        () if push.abs() < 6.0 * errors[0] => (Verdict::Unusable, "the input's effect on the output does not stand out from the noise and the disturbances".into()),
-        () if rate < 2.5 * errors[1] => (Verdict::Doubtful, "the log does not show clearly that the plant is unstable".into()),
-        () => (
-            if doubt < 0.25 && r_squared > 0.9 { Verdict::Good } else { Verdict::Doubtful },
-            format!("the log fixes the plant's response near the loop's frequency to about {:.0} %, and the model explains {:.0} % of it", 100.0 * doubt, 100.0 * r_squared.max(0.0)),
-        ),
+    let system = system(record, [push, rate, delay])?;
+    let path = Path { system, kind: "unstable", parameters, doubts: Vec::new() };
+    let fit = |(log, own): (&Log, &Record)| {
+        let (shape, push) = (shape.restated(record, own), restated_push(push, record, own));
+        let values = shape.filter(own).predictions(own, push);
+        // The plant's equation, averaged over the log, gives the output that the resting input balances.
+        let mean = |signal: &[f64]| signal.iter().sum::<f64>() / signal.len() as f64;
+        let (outputs, input) =
+            (&own.all.values, (mean(log.inputs) - log.resting_input()) / own.input_unit);
+        let offset = mean(outputs) + (push * input - outputs[outputs.len() - 1]) / shape.rate;
+        let mut fit = Fit::new(
+            &[own],
+            vec![path.clone()],
+            Prediction { values, offset, drift: 0.0 },
+            Vec::new(),
+        );
+        // Predictions from the rows before have the corners of an interpolated output too.
+        let corners = artefacts::interpolated(own, &vec![0.0; outputs.len()]);
+        fit.warnings = diagnosis::of_any_model(own, &own.all, &fit, corners);
+        fit
     };
-    let plausible =
-        spread([push, rate, delay], &covariance).into_iter().map(|each| system(record, each));
-    let evidence = Evidence {
-        plausible: plausible.collect::<Result<_>>()?,
-        noise: record.output_unit * noise.min(sensor::quick_part(&record.all.values, 8)),
-        input_range: range(log.inputs),
-        closed_loop: true,
-        running_gain: law.and_then(|law| law.gain),
-        verdict,
-        reason,
-        advice: format!(
-            "with the loop in automatic, step the set point as far as is safe; hold it for about {} \
-             time units, then step back and log as long again",
-            significant((5.0 * time / rate).min(time), 2)
-        ),
-        upsets: vec![vec![0.0; predicted.len()]],
-        notes: Vec::new(),
-        contradicts_model: false,
-    };
-    // The plant's equation, averaged over the log, gives the output that the resting input balances.
-    let (values, count) = (&record.all.values, predicted.len() as f64);
-    let mean_input =
-        (log.inputs.iter().sum::<f64>() / count - log.resting_input()) / record.input_unit;
-    let balance =
-        values.iter().sum::<f64>() / count + (push * mean_input - values[values.len() - 1]) / rate;
-    let fit = Fit {
-        paths: vec![Path { system: model, kind: "unstable", parameters, doubts: Vec::new() }],
-        offset: record.output(balance),
-        drift: 0.0,
-        predicted: predicted.iter().map(|&value| record.output(value)).collect(),
-        rmse: rmse * record.output_unit,
-        r_squared: r_squared.max(0.0),
-        spikes: Vec::new(),
-        sample_time: record.interval * time,
-        shares_lags: false,
-        has_upsets: false,
-        warnings: Vec::new(),
-    };
-    Ok((fit, evidence))
+    Ok(logs.iter().zip(&records).map(fit).collect())
 }

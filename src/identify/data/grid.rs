@@ -1,8 +1,7 @@
 //! A record on an even grid of a size that can be evaluated many thousand times.
 
-use crate::identify::data::record::{Record, Rows};
-use crate::identify::data::sensor::noise;
-use crate::numeric::range;
+use super::record::{Record, Rows};
+use super::trial::Trial;
 use crate::time::HeldInput;
 
 /// A longer log is averaged down to about this many rows, if the plant is slow enough for that.
@@ -12,12 +11,13 @@ const MOST_ROWS: usize = 3000;
 /// A pause of so many intervals ends a stretch of the log, and only one stretch is used.
 const LONGEST_GAP: f64 = 500.0;
 
+#[derive(Clone)]
 pub struct Grid {
     /// The time of the first row, and that between rows.
     pub start: f64,
     pub interval: f64,
-    /// The input from each row to the next, as a departure from its level before them.
-    pub inputs: Vec<f64>,
+    /// Each input from each row to the next, as a departure from its level before them.
+    pub inputs: Vec<Vec<f64>>,
     /// `None` where the log has no row.
     pub outputs: Vec<Option<f64>>,
     /// How many of the log's intervals make one of these.
@@ -29,68 +29,66 @@ pub struct Grid {
 impl Grid {
     /// `finest` is the interval that the plant's speed calls for. Under feedback the output is
     /// picked and not averaged: its mean would share noise with the input before it.
-    pub fn new(record: &Record, rows: &Rows, finest: f64, has_feedback: bool) -> Self {
+    pub fn new(trial: &Trial, finest: f64, has_feedback: bool) -> Self {
+        let (record, rows, log) = (&trial.records[0], &trial.rows, &trial.logs[0]);
+        // Rows that were excluded are no pause: the input is known through them.
+        let times =
+            Vec::from_iter(log.times.iter().map(|time| (time - log.times[0]) / record.time_unit));
         let usual = usual_interval(&record.all.times, record.interval);
         let wanted = 1.0 / (USUAL_ROWS as f64 * usual);
-        let (from, to) = liveliest_stretch(record, LONGEST_GAP * usual);
-        let affordable = (to - from) / (usual * (4 * rows.len()).max(MOST_ROWS) as f64);
+        let (from, to) = liveliest_stretch(&trial.records, &times, LONGEST_GAP * usual);
+        let affordable = (to - from) / (usual * (4 * times.len()).max(MOST_ROWS) as f64);
         let stride = (wanted * (to - from)).min(finest / usual).round().max(affordable.ceil());
         let interval = stride * usual;
         let count = ((to - from) / interval + 0.5) as usize + 1;
-        let (earlier, inputs) = means(&record.input, from, interval, count);
+        let (earlier, inputs): (Vec<_>, Vec<_>) =
+            trial.records.iter().map(|own| means(&own.input, from, interval, count)).unzip();
         let reach = if has_feedback { usual } else { interval };
         let outputs = gathered(rows, from, interval, reach, count);
         let kept = count.min(MOST_ROWS);
         let first = busiest(&inputs, kept);
-        let before = first.checked_sub(1).map_or(earlier, |row| inputs[row]);
         let mut outputs = outputs[first..][..kept].to_vec();
-        if inputs[..first].iter().any(|&input| input != earlier) {
+        if inputs
+            .iter()
+            .zip(&earlier)
+            .any(|(own, level)| own[..first].iter().any(|input| input != level))
+        {
             // These rows still answer an input that the grid does not hold.
             outputs[..kept / 5].fill(None);
         }
+        let departures = |(own, &earlier): (&Vec<f64>, &f64)| {
+            let before = first.checked_sub(1).map_or(earlier, |row| own[row]);
+            own[first..][..kept].iter().map(|input| input - before).collect()
+        };
         Self {
             start: from + first as f64 * interval,
             interval,
-            inputs: inputs[first..][..kept].iter().map(|input| input - before).collect(),
+            inputs: inputs.iter().zip(&earlier).map(departures).collect(),
             outputs,
             stride: stride as usize,
             is_from_start: first == 0 && from == 0.0,
         }
     }
 
-    /// Where the output answers in the very row in which the input steps, the step came between
-    /// the rows. It is then put at the row before, which errs towards more delay.
-    pub fn make_causal(&mut self) {
-        let change = |row: usize| Some(self.outputs[row]? - self.outputs[row - 1]?);
-        let (mut together, mut moved, mut moves) = (0.0, 0.0, 0);
-        for row in 2..self.len() {
-            let step = self.inputs[row] - self.inputs[row - 1];
-            if let (Some(now), Some(before), true) = (change(row), change(row - 1), step != 0.0) {
-                (together, moved) = (together + step * (now - before), moved + step * step);
-                moves += 1;
-            }
-        }
-        let outputs = self.known_outputs();
-        let least = 15.0 * noise(&outputs) + 0.05 * range(&outputs) * f64::from(moves).sqrt();
-        if 4 * moves < self.len() as i32 && together.abs() > least * f64::sqrt(moved) {
-            self.inputs.remove(0);
-            self.inputs.push(self.inputs[self.len() - 1]);
-        }
-    }
-
-    /// In other units of time, input and output. The numbers are rounded, so that the user's units
-    /// cannot change a single step of the sampler.
-    pub fn scaled(mut self, [time, input, output]: [f64; 3]) -> Self {
+    /// From the units of its `own` trial to those of the `first`. The numbers are rounded, so that the
+    /// user's units cannot change a single step of the sampler.
+    pub fn in_units_of(mut self, own: &Trial, first: &Trial) -> Self {
         let rounded = |value: f64| (value * 16_777_216.0).round() / 16_777_216.0;
+        let (from, to) = (&own.records, &first.records);
+        let (time, output) =
+            (from[0].time_unit / to[0].time_unit, from[0].output_unit / to[0].output_unit);
         self.interval = f64::from((self.interval * time) as f32);
         self.start *= time;
-        self.inputs.iter_mut().for_each(|value| *value = rounded(*value * input));
+        for (k, inputs) in self.inputs.iter_mut().enumerate() {
+            let unit = from[k].input_unit / to[k].input_unit;
+            inputs.iter_mut().for_each(|value| *value = rounded(*value * unit));
+        }
         self.outputs.iter_mut().flatten().for_each(|value| *value = rounded(*value * output));
         self
     }
 
     pub fn len(&self) -> usize {
-        self.inputs.len()
+        self.outputs.len()
     }
 
     pub fn span(&self) -> f64 {
@@ -116,16 +114,16 @@ fn usual_interval(times: &[f64], median: f64) -> f64 {
 }
 
 /// The first and last time of the rows, with no longer `gap`, in which the input travels furthest.
-fn liveliest_stretch(record: &Record, gap: f64) -> (f64, f64) {
-    let (input, stretches) = (&record.input, record.all.times.chunk_by(|a, b| b - a <= gap));
-    let travel = |&(from, to): &(f64, f64)| -> f64 {
+fn liveliest_stretch(records: &[Record], times: &[f64], gap: f64) -> (f64, f64) {
+    let stretches = times.chunk_by(|a, b| b - a <= gap);
+    let travel_of = |input: &HeldInput, from: f64, to: f64| -> f64 {
         let moves = input.times.partition_point(|&at| at < from && from > 0.0)
             ..input.times.partition_point(|&at| at < to);
-        moves
-            .map(|k| {
-                (input.levels[k] - k.checked_sub(1).map_or(0.0, |last| input.levels[last])).abs()
-            })
-            .sum()
+        let before = |k: usize| k.checked_sub(1).map_or(0.0, |last| input.levels[last]);
+        moves.map(|k| (input.levels[k] - before(k)).abs()).sum()
+    };
+    let travel = |&(from, to): &(f64, f64)| -> f64 {
+        records.iter().map(|record| travel_of(&record.input, from, to)).sum()
     };
     let spans = stretches.map(|times| (times[0], times[times.len() - 1]));
     let best = spans.max_by(|a, b| travel(a).total_cmp(&travel(b)));
@@ -172,12 +170,14 @@ fn gathered(rows: &Rows, from: f64, interval: f64, reach: f64, count: usize) -> 
 }
 
 /// Where the `length` inputs with the largest variance begin.
-fn busiest(inputs: &[f64], length: usize) -> usize {
-    let (mut sum, mut squares, mut best) = (0.0, 0.0, (0, 0.0));
-    for (row, input) in inputs.iter().enumerate() {
-        let leaving = row.checked_sub(length).map_or(0.0, |old| inputs[old]);
-        (sum, squares) = (sum + input - leaving, squares + input * input - leaving * leaving);
-        let variance = squares - sum * sum / length as f64;
+fn busiest(inputs: &[Vec<f64>], length: usize) -> usize {
+    let (mut sums, mut squares, mut best) = (vec![0.0; inputs.len()], 0.0, (0, 0.0));
+    for row in 0..inputs[0].len() {
+        for (own, sum) in inputs.iter().zip(&mut sums) {
+            let (input, leaving) = (own[row], row.checked_sub(length).map_or(0.0, |old| own[old]));
+            (*sum, squares) = (*sum + input - leaving, squares + input * input - leaving * leaving);
+        }
+        let variance = squares - crate::numeric::dot(&sums, &sums) / length as f64;
         // A step at the very first row shows in no variance, so the start wins a tie.
         if row + 1 >= length && variance > 1.001 * best.1 + 1e-6 {
             best = (row + 1 - length, variance);

@@ -1,0 +1,243 @@
+//! Leaves out the stretches of a log that the plant did not make.
+//!
+//! A candidate is scored over all rows: by the prediction errors of those that it keeps, and by a
+//! random walk with variances of its own for those that it leaves out. The rows after a stretch get a
+//! new offset and a new start.
+
+use std::ops::Range;
+
+use super::estimate::{self, Estimate};
+use super::events::{Event, events};
+use super::experiment::Experiment;
+use super::explanation::Explanation;
+use super::problem::Problem;
+use super::starts::{Hint, hints};
+use crate::error::Result;
+use crate::identify::named::structure::Structure;
+use crate::numeric::{interrupt, range, threads};
+use crate::time::ThirdOrder;
+
+/// What the log-likelihood must gain by a new stretch, and by a longer one.
+const PRICE_OF_A_STRETCH: f64 = 20.0;
+const PRICE_OF_MORE_ROWS: f64 = 8.0;
+/// And by one that takes a step of the test with it: a random walk follows any smooth answer too well.
+const PRICE_OF_A_STEP: f64 = 40.0;
+const MOST_STRETCHES: usize = 10;
+/// The events that are tried before the search gives up.
+const MOST_TRIES: usize = 3;
+/// The share of the rows that always stays.
+const LEAST_KEPT: f64 = 0.3;
+/// An event of this share of the output's range is too large for a flaw in the shape of the model.
+const LARGE_EVENT: f64 = 0.15;
+/// A plant that leaves this share of the range may have met something that came on slowly.
+const POOR_FIT: f64 = 0.25;
+
+const STRUCTURES: [Structure; 3] =
+    [Structure::LAG, Structure::PAIR, Structure::Pair { zero: true }];
+
+/// A log without its accidents.
+pub struct Cleared {
+    pub experiment: Experiment,
+    pub estimate: Estimate,
+    pub hints: Vec<Hint>,
+}
+
+pub fn cleared(experiment: Experiment, is_unstable: bool) -> Result<Cleared> {
+    let mut found = estimated(experiment, is_unstable, None);
+    for _ in 0..MOST_STRETCHES {
+        interrupt::check()?;
+        let Some((shorter, estimate)) = improved(&mut found, is_unstable) else { break };
+        found = estimated(shorter.rescaled(), is_unstable, Some(&estimate));
+    }
+    Ok(found)
+}
+
+fn estimated(experiment: Experiment, is_unstable: bool, known: Option<&Estimate>) -> Cleared {
+    let hints = if is_unstable { Vec::new() } else { hints(&experiment, &STRUCTURES) };
+    let problem = Problem::new(vec![&experiment], is_unstable);
+    let plain = estimate::plain(&problem, &hints, known.map(|known| &known.point));
+    let mut best = estimate::enriched(&problem, plain);
+    // Wander may have taken the plant's part, and the plant that of a disturbance.
+    if let Some(hint) = hints.get(1).filter(|_| residual(&problem, &best).1 > POOR_FIT) {
+        let other = estimate::enriched(&problem, estimate::as_hinted(&problem, hint));
+        best = if other.score > best.score { other } else { best };
+    }
+    Cleared { estimate: best, experiment, hints }
+}
+
+/// What the inputs and the start leave of the output. A load is left in, since it may have been bent
+/// round an accident. With it comes the share of the output's range that the whole account leaves.
+fn residual(problem: &Problem, best: &Estimate) -> (Vec<f64>, f64) {
+    let (experiment, account) = (problem.experiments[0], problem.account(&best.point));
+    let explanation = Explanation::new(experiment, &account, 0, &best.gains(problem));
+    let (mut signal, mut unexplained) = (explanation.left.clone(), 0.0f64);
+    for segment in &experiment.segments {
+        let (parts, mut rest) = (explanation.likeliest_parts(segment), Vec::new());
+        for (k, row) in segment.clone().enumerate() {
+            signal[row] -= parts.settling[k];
+            rest.extend(experiment.grid.outputs[row].map(|_| signal[row] - parts.load[k]));
+        }
+        unexplained = unexplained.max(range(&rest) / experiment.output_range);
+    }
+    (signal, unexplained)
+}
+
+/// The log without one more stretch, if that pays.
+fn improved(current: &mut Cleared, is_unstable: bool) -> Option<(Experiment, Estimate)> {
+    let Cleared { experiment, estimate: best, .. } = current;
+    let problem = Problem::new(vec![experiment], is_unstable);
+    for stretches in candidates(&problem, best) {
+        let tried = threads::map(&stretches, true, |rows| Candidate::new(&problem, best, rows));
+        let Some(candidate) =
+            tried.into_iter().flatten().max_by(|a, b| a.score.total_cmp(&b.score))
+        else {
+            continue;
+        };
+        if candidate.score <= best.score {
+            continue;
+        }
+        // The candidate may only have found a better plant, which suits all the rows.
+        let own = Problem::new(vec![&candidate.experiment], is_unstable);
+        let start = problem.adopt(&own, &candidate.estimate.point);
+        let again = estimate::enriched(&problem, estimate::plain(&problem, &[], Some(&start)));
+        if again.score > best.score {
+            *best = again;
+        }
+        if candidate.score > best.score {
+            return Some((candidate.experiment, candidate.estimate));
+        }
+    }
+    None
+}
+
+struct Candidate {
+    experiment: Experiment,
+    estimate: Estimate,
+    /// Over all the rows that the log had before.
+    score: f64,
+}
+
+impl Candidate {
+    fn new(whole: &Problem, best: &Estimate, rows: &Range<usize>) -> Option<Self> {
+        let (before, is_unstable) = (whole.experiments[0], whole.prior.scales.is_unstable);
+        let experiment = before.without(rows.clone());
+        let kept: usize = experiment.segments.iter().map(Range::len).sum();
+        if (kept as f64) < LEAST_KEPT * before.grid.len() as f64
+            || experiment.segments == before.segments
+        {
+            return None;
+        }
+        let problem = Problem::new(vec![&experiment], is_unstable);
+        let is_quick = is_unstable || problem.paths > 1;
+        let hints = if is_quick { Vec::new() } else { hints(&experiment, &STRUCTURES[..1]) };
+        let estimate = estimate::plain(&problem, &hints, Some(&problem.adopt(whole, &best.point)));
+        let account = problem.account(&estimate.point);
+        let left = Explanation::new(before, &account, 0, &estimate.gains(&problem)).left;
+        let is_known = |row: &usize| before.grid.outputs[*row].is_some();
+        let dropped =
+            (0..left.len()).filter(is_known).filter(|&row| experiment.grid.outputs[row].is_none());
+        let dropped = Vec::from_iter(dropped);
+        let earlier =
+            (0..*dropped.first()?).rev().find(is_known).filter(|row| dropped[0] - row < 3);
+        let values = Vec::from_iter(dropped.iter().map(|&row| left[row]));
+        let own = own_log_likelihood(before, earlier.map(|row| left[row]), &values);
+        let is_new = experiment.accidents.len() > before.accidents.len();
+        let price = if is_new { PRICE_OF_A_STRETCH } else { PRICE_OF_MORE_ROWS };
+        let is_lost = |at: &&usize| before.moves.are_few() && dropped.binary_search(at).is_ok();
+        let price = price
+            + PRICE_OF_A_STEP * before.moves.large.iter().filter(is_lost).take(1).count() as f64;
+        Some(Self { score: estimate.score + own - price, experiment, estimate })
+    }
+}
+
+/// For each event that may be an accident, the stretches that it may have spoilt.
+fn candidates(problem: &Problem, best: &Estimate) -> Vec<Vec<Range<usize>>> {
+    let (experiment, account) = (problem.experiments[0], problem.account(&best.point));
+    let (signal, unexplained) = residual(problem, best);
+    let is_accident = |event: &Event| !answers_a_move(experiment, &account.plants, event);
+    let events = events(experiment, &signal).into_iter().filter(is_accident).take(MOST_TRIES);
+    let (first, end) = (experiment.moves.first, experiment.grid.len());
+    let mut found = Vec::new();
+    // The plant may have been bent round a restless start, which then leaves no event.
+    let before = Vec::from_iter(experiment.grid.outputs[..first].iter().flatten().copied());
+    if range(&before) > POOR_FIT * experiment.output_range {
+        found.push([4, 6, 8].map(|tenths| 0..first * tenths / 10).into());
+    }
+    found.extend(events.map(|event| stretches(experiment, &event.rows)));
+    if unexplained > POOR_FIT && experiment.moves.are_few() && experiment.feedback.is_none() {
+        found.push([3, 5, 7].map(|tenths| first + (end - first) * tenths / 10..end).into());
+    }
+    // What begins with the first answer is that answer.
+    if let Some(answer) = experiment.first_answer() {
+        let is_the_answer = |rows: &Range<usize>| {
+            rows.start + end / 50 > answer.start
+                && rows.start < answer.end
+                && rows.end > answer.start
+        };
+        found.iter_mut().for_each(|own: &mut Vec<_>| own.retain(|rows| !is_the_answer(rows)));
+    }
+    found
+}
+
+/// What comes just when the plant should answer a move is the plant's doing, however poor the model.
+/// Where the input moves all the time, that says nothing.
+fn answers_a_move(experiment: &Experiment, plants: &[ThirdOrder], event: &Event) -> bool {
+    let (grid, mut covered, mut answers) = (&experiment.grid, 0, false);
+    for (inputs, plant) in grid.inputs.iter().zip(plants) {
+        let lags =
+            plant.lags().min(0.1 * grid.span()) * if event.size > LARGE_EVENT { 0.25 } else { 1.0 };
+        let length = ((plant.delay + lags) / grid.interval) as usize + 3;
+        let moves = crate::identify::data::moves::Moves::new(inputs).large;
+        // A controller answers an accident at once, and a plant only in the next row.
+        let soonest = usize::from(experiment.feedback.is_some());
+        answers |= moves.iter().any(|at| (at + soonest..=at + length).contains(&event.core));
+        covered += length * moves.len();
+    }
+    answers && (experiment.moves.are_few() || 3 * covered < grid.len())
+}
+
+/// An accident may die away more slowly than it came, or never; or the log may begin in it.
+fn stretches(experiment: &Experiment, rows: &Range<usize>) -> Vec<Range<usize>> {
+    let segment =
+        experiment.segments.iter().find(|own| own.contains(&rows.start)).expect("a segment");
+    let longer = |times: usize| rows.start..segment.end.min(rows.end + times * rows.len());
+    let mut found = vec![rows.clone(), longer(1), longer(4), rows.start..segment.end];
+    if rows.start - segment.start < 3 * rows.len() {
+        found.extend([segment.start..rows.end, segment.start..longer(1).end]);
+    }
+    // The next move is worth keeping, with a few rows to show the level before it.
+    if let Some(next) = experiment.moves.large.iter().find(|&&at| at > rows.start) {
+        let end = next - (next - rows.start) / 5;
+        found.extend(Vec::from_iter(
+            found.iter().filter(|own| own.end > end).map(|own| own.start..end),
+        ));
+    }
+    found.sort_by_key(|own| (own.start, own.end));
+    found.dedup();
+    found
+}
+
+/// That of white noise on a random walk whose slope walks too, with the variances that suit `values`.
+fn own_log_likelihood(experiment: &Experiment, before: Option<f64>, values: &[f64]) -> f64 {
+    let unit = experiment.scatter.powi(2);
+    let powers = |from: i32, to: i32| (from..to).map(move |k| unit * 8f64.powi(k));
+    let likelihood = |(white, walk, bend): (f64, f64, f64)| {
+        let (mut level, mut slope, mut sum) = (before.unwrap_or(values[0]), 0.0, 0.0);
+        let unknown = if before.is_some() { white } else { experiment.output_range.powi(2) };
+        let [mut of_level, mut both, mut of_slope] = [unknown + walk, 0.0, 10.0 * bend];
+        for value in values {
+            let (error, variance) = (value - level, of_level + white);
+            sum -= 0.5 * (variance.ln() + error * error / variance);
+            let gains = [of_level / variance, both / variance];
+            slope += gains[1] * error;
+            level += gains[0] * error + slope;
+            of_slope -= gains[1] * both;
+            (of_level, both) = (of_level * (1.0 - gains[0]), both * (1.0 - gains[0]));
+            (of_level, both) = (of_level + 2.0 * both + of_slope + walk, both + of_slope);
+            of_slope += bend;
+        }
+        sum
+    };
+    let variances = itertools::iproduct!(powers(0, 5), powers(-2, 7), powers(-6, 2));
+    variances.map(likelihood).fold(f64::NEG_INFINITY, f64::max)
+}

@@ -66,6 +66,28 @@ def draw_plant(rng: np.random.Generator) -> Plant:
     return Plant(np.array(num, float), den, delay, max(den[-2], 2 * np.sqrt(den[0])) + delay)
 
 
+def draw_antiresonance(rng: np.random.Generator) -> Plant:
+    """A lag that drives a second mass through a spring."""
+    period, damping = 0.02 * 7.5 ** rng.random(), 0.02 * 7.5 ** rng.random()
+    below, spring = rng.uniform(1.15, 2.2) * period, 2 * damping * period
+    den, delay = np.convolve([period**2, spring, 1], [1, 1]), 0.01 * 10 ** rng.random()
+    return Plant(np.array([below**2, spring, 1]), den, delay, 1 + delay)
+
+
+def draw_accident(rng: np.random.Generator) -> Floats:
+    """What one adds to each row: a shift that stays, a dip, a false level, a ramp or a burst."""
+    since, rows = np.maximum(np.arange(ROWS) - rng.integers(180, 540), 0), 1.5 * 12 ** rng.random()
+    lasting = (since > 0) & (since < 3 * rows + 5)
+    shapes = [
+        -np.expm1(-since / rows),
+        np.exp(-since / (5 * rows)) - np.exp(-since / rows),
+        1.0 * lasting,
+        np.minimum(since / (4 * rows), 1),
+        0.3 * lasting * rng.normal(size=ROWS),
+    ]
+    return rng.choice([-1, 1]) * 0.3 * 5 ** rng.random() * shapes[rng.integers(len(shapes))]
+
+
 def _run(plant: Plant, dt: float, rows: int, drive: Callable[[int, float], float]) -> Floats:
     """The output at each row, where `drive` gives the input from the row and that output."""
     order, wait = len(plant.den) - 1, round(plant.delay / dt * SUBSTEPS)
@@ -109,13 +131,19 @@ TESTS = {
     "unlogged": "The same, with the set point not logged",
     "relay": "On-off control with hysteresis",
     "routine": "Under a PI, with only a 20 % disturbance; refusing is right",
+    "accident": "One step, and later an accident of 30 to 150 % of the response",
+    "accident_in_auto": "Under a PI, with such an accident",
+    "antiresonance": "There and back, on a lag with an antiresonance",
+    "antiresonance_relay": "On-off control of such a plant",
 }
+_ONE_STEP = ("step", "coarse", "wander", "accident")
+_UNDER_A_PI = ("setpoint", "unlogged", "routine", "accident_in_auto")
 
 
 def record(test: str, rng: np.random.Generator) -> Recording:
     """A test of a random plant, in random units and of either sign."""
-    plant = draw_plant(rng)
-    dt = plant.pace * (6 if test in ("step", "coarse", "wander") else 12) / ROWS
+    plant = draw_antiresonance(rng) if test.startswith("antiresonance") else draw_plant(rng)
+    dt = plant.pace * (6 if test in _ONE_STEP else 12) / ROWS
     plant = Plant(
         plant.num, plant.den, round(plant.delay / dt * SUBSTEPS) * dt / SUBSTEPS, plant.pace
     )
@@ -125,9 +153,11 @@ def record(test: str, rng: np.random.Generator) -> Recording:
     )
     wander = signal.lfilter([1], [1, -memory], rng.normal(0, size, 3 * ROWS))[-ROWS:]
     added = rng.normal(0, 0.01, ROWS) + wander * np.sqrt(1 - memory**2)
+    if test.startswith("accident"):
+        added += draw_accident(rng)
 
     row = np.arange(ROWS)
-    moves = 1.0 * (row >= 60) - (row >= 330) * (test not in ("step", "coarse", "wander"))
+    moves = 1.0 * (row >= 60) - (row >= 330) * (test not in _ONE_STEP)
     if test == "binary":
         moves = np.repeat(rng.integers(0, 2, ROWS // 20), 20) * (row >= 20) * 1.0
     load = (
@@ -145,9 +175,9 @@ def record(test: str, rng: np.random.Generator) -> Recording:
         if k < 0:
             return level
         reading = output + added[k]
-        if test in ("setpoint", "unlogged", "routine"):
+        if test in _UNDER_A_PI:
             u[k] = pi(setpoint[k] - reading)
-        elif test == "relay" and k >= 60:
+        elif test.endswith("relay") and k >= 60:
             u[k] = -np.sign(reading) if abs(reading) > 0.05 else u[k - 1] or 1.0
         return u[k] + load[k] + level
 
@@ -162,6 +192,6 @@ def record(test: str, rng: np.random.Generator) -> Recording:
         row * dt * time,
         (u + 4) * valve,
         (y + 7) * sensor,
-        (setpoint + 7) * sensor if test in ("setpoint", "routine") else None,
+        (setpoint + 7) * sensor if test in _UNDER_A_PI and test != "unlogged" else None,
         noise * sensor,
     )

@@ -81,7 +81,7 @@ def test_artefacts_on_an_unstable_plant(flaw, model):
     fit = ll.identify(ll.Log(log.t, log.u, y, setpoint=log.setpoint), model)
     if model == "auto":
         assert fit.verdict == "unusable"
-        assert '"unstable"' in fit.reason
+        assert '"unstable"' in fit.reason + fit.advice
     else:
         assert flaw in {None, *(warning.code for warning in fit.warnings)}
         pid = ll.tune(fit, ms=3 if flaw == "interpolated_output" else 1.6).controller

@@ -53,10 +53,10 @@ pub struct Optimum {
 }
 
 /// Where a log leaves much in doubt, a derivative leans on the least sure part of the plants, and a small
-/// gain from it would come and go with a few rows. Beyond this logarithm of the price of doubt, it must
-/// win back this share of that price.
+/// gain from it would come and go with a few rows. These are logarithms: the price of doubt from which
+/// that holds, and what a derivative must then gain.
 const MUCH_DOUBT: f64 = 0.35;
-const SHARE_TO_WIN_BACK: f64 = 0.3;
+const PRICE_IN_DOUBT: f64 = 0.18;
 
 /// `cap` is the crossover that the problem allows.
 pub fn optimum(problem: &Problem, cap: f64, derivative: bool) -> Result<Optimum> {
@@ -65,8 +65,7 @@ pub fn optimum(problem: &Problem, cap: f64, derivative: bool) -> Result<Optimum>
     if problem.rig.is_none() || best.design.gains.len() < 3 || doubt < MUCH_DOUBT {
         return Ok(best);
     }
-    let is_as_good =
-        |plain: &Optimum| plain.design.cost < best.design.cost + SHARE_TO_WIN_BACK * doubt;
+    let is_as_good = |plain: &Optimum| plain.design.cost < best.design.cost + PRICE_IN_DOUBT;
     let plain = on_all_plants(problem, cap, false).ok().filter(is_as_good);
     Ok(Optimum { design: plain.map_or(best.design, |plain| plain.design), ..best })
 }

@@ -7,15 +7,14 @@
 use std::ops::Range;
 
 use super::estimate::{self, Estimate};
-use super::events::{Event, events};
 use super::experiment::Experiment;
 use super::explanation::Explanation;
 use super::problem::Problem;
 use super::starts::{Hint, hints};
+use super::suspects::{POOR_FIT, residual, suspects};
 use crate::error::Result;
 use crate::identify::named::structure::Structure;
-use crate::numeric::{interrupt, range, threads};
-use crate::time::ThirdOrder;
+use crate::numeric::{interrupt, threads};
 
 /// What the log-likelihood must gain by a new stretch, and by a longer one.
 const PRICE_OF_A_STRETCH: f64 = 20.0;
@@ -23,14 +22,10 @@ const PRICE_OF_MORE_ROWS: f64 = 8.0;
 /// And by one that takes a step of the test with it: a random walk follows any smooth answer too well.
 const PRICE_OF_A_STEP: f64 = 40.0;
 const MOST_STRETCHES: usize = 10;
-/// The events that are tried before the search gives up.
-const MOST_TRIES: usize = 3;
 /// The share of the rows that always stays.
 const LEAST_KEPT: f64 = 0.3;
-/// An event of this share of the output's range is too large for a flaw in the shape of the model.
-const LARGE_EVENT: f64 = 0.15;
-/// A plant that leaves this share of the range may have met something that came on slowly.
-const POOR_FIT: f64 = 0.25;
+/// A candidate that falls short by less than this may yet win with the optional parts of the model.
+const WITHIN_REACH: f64 = 30.0;
 
 const STRUCTURES: [Structure; 3] =
     [Structure::LAG, Structure::PAIR, Structure::Pair { zero: true }];
@@ -65,39 +60,25 @@ fn estimated(experiment: Experiment, is_unstable: bool, known: Option<&Estimate>
     Cleared { estimate: best, experiment, hints }
 }
 
-/// What the inputs and the start leave of the output. A load is left in, since it may have been bent
-/// round an accident. With it comes the share of the output's range that the whole account leaves.
-fn residual(problem: &Problem, best: &Estimate) -> (Vec<f64>, f64) {
-    let (experiment, account) = (problem.experiments[0], problem.account(&best.point));
-    let explanation = Explanation::new(experiment, &account, 0, &best.gains(problem));
-    let (mut signal, mut unexplained) = (explanation.left.clone(), 0.0f64);
-    for segment in &experiment.segments {
-        let (parts, mut rest) = (explanation.likeliest_parts(segment), Vec::new());
-        for (k, row) in segment.clone().enumerate() {
-            signal[row] -= parts.settling[k];
-            rest.extend(experiment.grid.outputs[row].map(|_| signal[row] - parts.load[k]));
-        }
-        unexplained = unexplained.max(range(&rest) / experiment.output_range);
-    }
-    (signal, unexplained)
-}
-
 /// The log without one more stretch, if that pays.
 fn improved(current: &mut Cleared, is_unstable: bool) -> Option<(Experiment, Estimate)> {
     let Cleared { experiment, estimate: best, .. } = current;
     let problem = Problem::new(vec![experiment], is_unstable);
-    for stretches in candidates(&problem, best) {
+    for stretches in suspects(&problem, best) {
         let tried = threads::map(&stretches, true, |rows| Candidate::new(&problem, best, rows));
-        let Some(candidate) =
-            tried.into_iter().flatten().max_by(|a, b| a.score.total_cmp(&b.score))
+        let likeliest = tried.into_iter().flatten().max_by(|a, b| a.score.total_cmp(&b.score));
+        let Some(mut candidate) = likeliest.filter(|own| own.score > best.score - WITHIN_REACH)
         else {
             continue;
         };
+        let own = Problem::new(vec![&candidate.experiment], is_unstable);
+        let richer = estimate::enriched(&own, candidate.estimate.clone());
+        candidate.score += richer.score - candidate.estimate.score;
+        candidate.estimate = richer;
         if candidate.score <= best.score {
             continue;
         }
         // The candidate may only have found a better plant, which suits all the rows.
-        let own = Problem::new(vec![&candidate.experiment], is_unstable);
         let start = problem.adopt(&own, &candidate.estimate.point);
         let again = estimate::enriched(&problem, estimate::plain(&problem, &[], Some(&start)));
         if again.score > best.score {
@@ -148,73 +129,6 @@ impl Candidate {
             + PRICE_OF_A_STEP * before.moves.large.iter().filter(is_lost).take(1).count() as f64;
         Some(Self { score: estimate.score + own - price, experiment, estimate })
     }
-}
-
-/// For each event that may be an accident, the stretches that it may have spoilt.
-fn candidates(problem: &Problem, best: &Estimate) -> Vec<Vec<Range<usize>>> {
-    let (experiment, account) = (problem.experiments[0], problem.account(&best.point));
-    let (signal, unexplained) = residual(problem, best);
-    let is_accident = |event: &Event| !answers_a_move(experiment, &account.plants, event);
-    let events = events(experiment, &signal).into_iter().filter(is_accident).take(MOST_TRIES);
-    let (first, end) = (experiment.moves.first, experiment.grid.len());
-    let mut found = Vec::new();
-    // The plant may have been bent round a restless start, which then leaves no event.
-    let before = Vec::from_iter(experiment.grid.outputs[..first].iter().flatten().copied());
-    if range(&before) > POOR_FIT * experiment.output_range {
-        found.push([4, 6, 8].map(|tenths| 0..first * tenths / 10).into());
-    }
-    found.extend(events.map(|event| stretches(experiment, &event.rows)));
-    if unexplained > POOR_FIT && experiment.moves.are_few() && experiment.feedback.is_none() {
-        found.push([3, 5, 7].map(|tenths| first + (end - first) * tenths / 10..end).into());
-    }
-    // What begins with the first answer is that answer.
-    if let Some(answer) = experiment.first_answer() {
-        let is_the_answer = |rows: &Range<usize>| {
-            rows.start + end / 50 > answer.start
-                && rows.start < answer.end
-                && rows.end > answer.start
-        };
-        found.iter_mut().for_each(|own: &mut Vec<_>| own.retain(|rows| !is_the_answer(rows)));
-    }
-    found
-}
-
-/// What comes just when the plant should answer a move is the plant's doing, however poor the model.
-/// Where the input moves all the time, that says nothing.
-fn answers_a_move(experiment: &Experiment, plants: &[ThirdOrder], event: &Event) -> bool {
-    let (grid, mut covered, mut answers) = (&experiment.grid, 0, false);
-    for (inputs, plant) in grid.inputs.iter().zip(plants) {
-        let lags =
-            plant.lags().min(0.1 * grid.span()) * if event.size > LARGE_EVENT { 0.25 } else { 1.0 };
-        let length = ((plant.delay + lags) / grid.interval) as usize + 3;
-        let moves = crate::identify::data::moves::Moves::new(inputs).large;
-        // A controller answers an accident at once, and a plant only in the next row.
-        let soonest = usize::from(experiment.feedback.is_some());
-        answers |= moves.iter().any(|at| (at + soonest..=at + length).contains(&event.core));
-        covered += length * moves.len();
-    }
-    answers && (experiment.moves.are_few() || 3 * covered < grid.len())
-}
-
-/// An accident may die away more slowly than it came, or never; or the log may begin in it.
-fn stretches(experiment: &Experiment, rows: &Range<usize>) -> Vec<Range<usize>> {
-    let segment =
-        experiment.segments.iter().find(|own| own.contains(&rows.start)).expect("a segment");
-    let longer = |times: usize| rows.start..segment.end.min(rows.end + times * rows.len());
-    let mut found = vec![rows.clone(), longer(1), longer(4), rows.start..segment.end];
-    if rows.start - segment.start < 3 * rows.len() {
-        found.extend([segment.start..rows.end, segment.start..longer(1).end]);
-    }
-    // The next move is worth keeping, with a few rows to show the level before it.
-    if let Some(next) = experiment.moves.large.iter().find(|&&at| at > rows.start) {
-        let end = next - (next - rows.start) / 5;
-        found.extend(Vec::from_iter(
-            found.iter().filter(|own| own.end > end).map(|own| own.start..end),
-        ));
-    }
-    found.sort_by_key(|own| (own.start, own.end));
-    found.dedup();
-    found
 }
 
 /// That of white noise on a random walk whose slope walks too, with the variances that suit `values`.

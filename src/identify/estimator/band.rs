@@ -14,6 +14,9 @@ use crate::time::ThirdOrder;
 
 /// The edge is the mean of the draws between these quantiles: 1.9 standard deviations if they are normal.
 const EDGE: [f64; 2] = [0.94, 0.99];
+/// A few strays would swing that mean, so none counts as further out than this multiple of the bulk's end.
+const BULK: f64 = 0.9;
+const FARTHEST: f64 = 2.2;
 /// In eighths of a turn from more gain, through more lead, to less gain and more lag.
 const AROUND: &[usize] = &[0, 1, 2, 3, 4, 5, 6, 7];
 const HARMFUL: &[usize] = &[0, 7, 6];
@@ -36,6 +39,8 @@ pub struct Band {
     pub draws: Vec<Draw>,
     /// How far out each lies: 0 in the centre and 1 at the edge.
     reaches: Vec<f64>,
+    /// How many lie within the band.
+    inside: usize,
     /// The share of all draws that have the other sign.
     pub dissent: f64,
     /// For each path, where the typical plant with its hold lags by half a turn.
@@ -51,6 +56,8 @@ struct View {
     direction: Complex,
     centre: f64,
     edge: f64,
+    /// The draw within the band that comes nearest to that edge.
+    outermost: usize,
 }
 
 fn log_response(draw: &Draw, path: usize, omega: f64) -> Complex {
@@ -59,9 +66,17 @@ fn log_response(draw: &Draw, path: usize, omega: f64) -> Complex {
 
 /// The median and the edge.
 fn centre_and_edge(mut values: Vec<f64>) -> (f64, f64) {
-    values.sort_unstable_by(f64::total_cmp);
-    let [from, to] = EDGE.map(|share| (share * values.len() as f64) as usize);
-    (values[values.len() / 2], values[from..=to].iter().sum::<f64>() / (to + 1 - from) as f64)
+    let [most, from, to] =
+        [BULK, EDGE[0], EDGE[1]].map(|share| (share * values.len() as f64) as usize);
+    let centre = median(&mut values);
+    values.select_nth_unstable_by(most, f64::total_cmp);
+    values[most..].sort_unstable_by(f64::total_cmp);
+    let farthest = centre + FARTHEST * (values[most] - centre);
+    (
+        centre,
+        values[from..=to].iter().map(|value| value.min(farthest)).sum::<f64>()
+            / (to + 1 - from) as f64,
+    )
 }
 
 fn median_of(draws: &[Draw], value: impl Fn(&Draw) -> f64) -> f64 {
@@ -85,7 +100,8 @@ impl Band {
         let is_seen = |&path: &usize| {
             path == main || median_of(&draws, |draw| draw.strengths[path]) > LEAST_STRENGTH
         };
-        let (mut views, mut reaches) = (Vec::new(), vec![0.0f64; draws.len()]);
+        let (mut views, mut seen, mut reaches) =
+            (Vec::new(), Vec::new(), vec![0.0f64; draws.len()]);
         for (path, (multiple, eighths)) in
             itertools::iproduct!((0..problem.paths).filter(is_seen), VIEWS)
         {
@@ -95,26 +111,28 @@ impl Band {
             for direction in eighths.iter().map(|&k| Complex::cis(TAU * k as f64 / 8.0)) {
                 let values = Vec::from_iter(responses.iter().map(|z| (z * direction.conj()).re));
                 let (centre, edge) = centre_and_edge(values.clone());
-                for (reach, value) in reaches.iter_mut().zip(values) {
+                for (reach, value) in reaches.iter_mut().zip(&values) {
                     *reach = reach.max((value - centre) / (edge - centre).max(1e-9));
                 }
-                views.push(View { path, omega, direction, centre, edge });
+                views.push(View { path, omega, direction, centre, edge, outermost: 0 });
+                seen.push(values);
             }
         }
-        let mut ranked = Vec::from_iter(reaches.into_iter().zip(draws));
-        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let mut ranked = Vec::from_iter(draws.into_iter().enumerate());
+        ranked.sort_by(|a, b| reaches[a.0].total_cmp(&reaches[b.0]));
+        let (order, draws): (Vec<_>, Vec<_>) = ranked.into_iter().unzip();
+        let reaches = Vec::from_iter(order.iter().map(|&k| reaches[k]));
+        let inside = reaches.partition_point(|&reach| reach <= 1.0).max(draws.len().div_ceil(2));
+        for (view, values) in views.iter_mut().zip(seen) {
+            view.outermost = (0..inside)
+                .max_by(|&a, &b| values[order[a]].total_cmp(&values[order[b]]))
+                .unwrap_or(0);
+        }
         // No loop is made faster than the log was sampled.
         let ultimates =
             ultimates.iter().map(|omega| omega.min(1.0 / problem.prior.scales.interval)).collect();
-        let (reaches, draws): (Vec<_>, Vec<_>) = ranked.into_iter().unzip();
-        Self {
-            dissent: 1.0 - draws.len() as f64 / count as f64,
-            draws,
-            reaches,
-            ultimates,
-            main,
-            views,
-        }
+        let dissent = 1.0 - draws.len() as f64 / count as f64;
+        Self { draws, reaches, inside, dissent, ultimates, main, views }
     }
 
     /// One of those near the main path's crossover.
@@ -202,18 +220,13 @@ impl Band {
     /// So many draws, each with how far out it lies: the outermost in each direction, and the others
     /// evenly from the most typical on.
     pub fn spread(&self, count: usize) -> Vec<(&Draw, f64)> {
-        let inside =
-            self.reaches.partition_point(|&reach| reach <= 1.0).max(self.draws.len().div_ceil(2));
-        let outermost = |view: &View| {
-            let each = self.draws[..inside].iter().map(|draw| view.of(draw)).zip(0..);
-            each.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |best| best.1)
-        };
         let stride = (4 * self.views.len()).div_ceil(3 * count) | 1;
-        let mut chosen = Vec::from_iter(self.views.iter().step_by(stride).map(outermost));
+        let mut chosen =
+            Vec::from_iter(self.views.iter().step_by(stride).map(|view| view.outermost));
         chosen.sort_unstable();
         chosen.dedup();
         let others = count - chosen.len();
-        chosen.extend((0..others).map(|k| k * inside / others));
+        chosen.extend((0..others).map(|k| k * self.inside / others));
         chosen.sort_unstable();
         chosen.into_iter().map(|k| (&self.draws[k], self.reaches[k].min(1.0))).collect()
     }

@@ -119,11 +119,7 @@ impl Estimator<'_> {
                 running_gain: laws
                     .iter()
                     .try_fold(0.0f64, |most, law| Some(most.max(law.as_ref()?.0.gain?))),
-                advice: self.advice(
-                    path,
-                    verdict,
-                    input_range * (AMPLE_STRENGTH / findings.strength).clamp(2.0, 4.0),
-                ),
+                advice: self.advice(path, &findings, input_range),
                 verdict,
                 reason,
                 upsets: upsets.iter().map(|found| found.signal.clone()).collect(),
@@ -302,11 +298,15 @@ impl Estimator<'_> {
             && problem.account(&found.point).plants[0].lags() < LONG_LAG * span
     }
 
-    fn advice(&self, path: usize, verdict: Verdict, step: f64) -> String {
+    fn advice(&self, path: usize, findings: &Findings, input_range: f64) -> String {
+        let (verdict, step) = (
+            findings.verdict().0,
+            input_range * (AMPLE_STRENGTH / findings.strength).clamp(2.0, 4.0),
+        );
         let unit = self.trials[0].records[0].time_unit;
         let (span, plant) =
             (self.problem().prior.scales.span, self.band.typical().account.plants[path]);
-        if self.is_unstable {
+        if self.is_unstable || findings.may_be_unstable {
             return format!(
                 "with the loop in automatic, step the set point as far as is safe; hold it for about {} \
                  time units, then step back and log as long again",
@@ -326,9 +326,17 @@ impl Estimator<'_> {
             ),
             _ => format!("for about {} time units", significant(settling, 2)),
         };
+        let is_automatic = findings.is_interpolated
+            || self.logs.iter().any(|log| log.experiment.feedback.is_some());
+        let if_unstable = match verdict == Verdict::Unusable && is_automatic {
+            true => {
+                ". If the plant runs away in manual, step the set point, and ask for the model \"unstable\""
+            }
+            false => "",
+        };
         format!(
             "with the controller in manual and the output steady, step the input by about {}, or as far \
-             as is safe; hold it {hold}, then step back and log as long again",
+             as is safe; hold it {hold}, then step back and log as long again{if_unstable}",
             significant(step, 2)
         )
     }

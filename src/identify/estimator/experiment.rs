@@ -29,6 +29,8 @@ pub struct Experiment {
     /// The input that explains most. Loads act through its path.
     pub main: usize,
     pub moves: Moves,
+    /// The rows in which a logged set point makes a large move.
+    pub setpoint_steps: Vec<usize>,
     pub input_ranges: Vec<f64>,
     pub output_range: f64,
     /// The output's scatter from row to row, and the least that is believed of it.
@@ -73,6 +75,7 @@ impl Experiment {
         let mut found = Self {
             segments: vec![0..grid.len()],
             accidents: Vec::new(),
+            setpoint_steps: Vec::new(),
             input_ranges: grid.inputs.iter().map(span_from_rest).collect(),
             output_range: 0.0,
             scatter: 0.0,
@@ -86,6 +89,12 @@ impl Experiment {
             feedback,
             grid,
         };
+        if let Some(levels) = log.setpoints {
+            let steps =
+                Moves::new(&Vec::from_iter(levels.iter().map(|level| level - levels[0]))).large;
+            let rows = steps.into_iter().map(|row| found.row_at(log.times[row]).round());
+            found.setpoint_steps = rows.filter(|&row| row >= 0.0).map(|row| row as usize).collect();
+        }
         for &[from, to] in log.excluded {
             let [first, last] = [from, to].map(|time| found.row_at(time).round().max(-1.0));
             found.split(first as usize..(last + 1.0) as usize);

@@ -2,7 +2,7 @@
 //!
 //! | Part | Files |
 //! |---|---|
-//! | Data | `experiment`, `onset`; `events` and `accidents` leave rows out |
+//! | Data | `experiment`, `onset`; `events`, `suspects` and `accidents` leave rows out |
 //! | Model | `model`: the priors of a path and of a log's surroundings |
 //! | Regressors | `likelihood` whitens them, `regressors` integrates them out, `problem` joins the two |
 //! | Estimate | `starts`, `estimate`; `summary` and `support` for the low-order model |
@@ -31,6 +31,7 @@ mod sign;
 mod starts;
 mod summary;
 mod support;
+mod suspects;
 mod upsets;
 mod verdict;
 
@@ -176,7 +177,7 @@ impl<'a> Estimator<'a> {
         let lateness = if input_is_late { problem.prior.scales.lateness } else { 0.0 };
         let mut found =
             summary::summary(&problem, &self.band, &self.typical, structures, -lateness);
-        found.models.iter_mut().for_each(|model| model.delay += lateness);
+        found.models.iter_mut().for_each(|model| model.delay = (model.delay + lateness).max(0.0));
         let upsets = self.upsets_under(&found.account, &found.gains);
         Simplified { models: found.models, upsets, input_is_late }
     }

@@ -14,17 +14,17 @@ use crate::numeric::tempering::{self, Particle, normal};
 use crate::numeric::{dot, median, threads};
 
 /// Of one run. The moves are for each path.
-const PARTICLES: usize = 128;
+const PARTICLES: usize = 96;
 const MOVES_PER_STAGE: usize = 6;
 /// The draws of each particle, and the moves before each: first to fit the leaps to, then to keep.
-const SURVEY: [usize; 2] = [4, 8];
-const KEPT: [usize; 2] = [8, 12];
-const AROUND_A_PEAK: [usize; 2] = [12, 8];
+const SURVEY: [usize; 2] = [4, 7];
+const KEPT: [usize; 2] = [8, 10];
+const AROUND_A_PEAK: [usize; 2] = [10, 8];
 /// Of those to keep, the ones before the leaps have had their effect.
 const BURN_IN: usize = 2;
 /// Independent runs are pooled until the edge of the band is known to this share, or there are so many.
-const STEADY: f64 = 0.015;
-const MOST_RUNS: usize = 12;
+const STEADY: f64 = 0.02;
+const MOST_RUNS: usize = 16;
 /// A run that stays this far below another, in log-likelihood, has missed the plant.
 const CLEARLY_LIKELIER: f64 = 8.0;
 
@@ -85,7 +85,7 @@ fn survey(problem: &Problem, estimate: &Estimate, seed: u64) -> Result<(Vec<Part
 /// Draws from the mode at a `peak`, which tempering may have passed by.
 fn around(problem: &Problem, estimate: &Estimate, peak: &Particle) -> Result<Vec<Particle>> {
     let sampler = Sampler { problem, estimate, leaps: &Leaps::default() };
-    let starts = vec![peak.clone(); 3 * WIDTH];
+    let starts = vec![peak.clone(); 2 * WIDTH];
     let draws = tempering::chains(&sampler, &starts, AROUND_A_PEAK, &mut Rng::with_seed(0))?;
     Ok(draws[draws.len() / 2..].to_vec())
 }

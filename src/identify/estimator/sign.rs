@@ -18,10 +18,7 @@ const SHARE_OF_RANGE: f64 = 0.1;
 
 /// `variance` is what the typical plant and the clear upsets leave.
 pub fn has_a_rival(experiment: &Experiment, hints: &[Hint], sign: f64, variance: f64) -> bool {
-    let mut outputs = experiment.grid.known_outputs();
-    center(&mut outputs);
-    let most =
-        (CLOSE * variance).min((1.0 - EXPLAINED) * dot(&outputs, &outputs) / outputs.len() as f64);
+    let most = (CLOSE * variance).min((1.0 - EXPLAINED) * output_variance(experiment));
     let is_close = |hint: &&Hint| hint.variance < most;
     // A zero can turn a fit round after the log's end, so a fit with none has the say if it is close.
     is_plain(experiment) && hints.iter().find(is_close).is_some_and(|hint| hint.gain * sign < 0.0)
@@ -46,7 +43,8 @@ pub fn misses_the_plain_fit(
     is_unlike: impl Fn(&Hint) -> bool,
 ) -> bool {
     let close = Vec::from_iter(hints.iter().filter(|hint| hint.variance < FAR_CLOSER * variance));
-    is_plain(experiment) && !close.is_empty() && close.into_iter().all(is_unlike)
+    let explains_little = variance > (1.0 - EXPLAINED) * output_variance(experiment);
+    is_plain(experiment) && explains_little && !close.is_empty() && close.into_iter().all(is_unlike)
 }
 
 /// Under feedback least squares finds the controller, and it knows of no new offsets, so it has no say.
@@ -54,4 +52,10 @@ fn is_plain(experiment: &Experiment) -> bool {
     experiment.feedback.is_none()
         && experiment.segments.len() == 1
         && experiment.grid.inputs.len() == 1
+}
+
+fn output_variance(experiment: &Experiment) -> f64 {
+    let mut outputs = experiment.grid.known_outputs();
+    center(&mut outputs);
+    dot(&outputs, &outputs) / outputs.len() as f64
 }

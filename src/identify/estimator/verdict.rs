@@ -110,7 +110,7 @@ const RULES: [Rule; 22] = [
         "the output moves soon after the input and again much later, and either could be the plant's answer; leave the other out with exclude (--exclude)",
     ),
     unusable(
-        |f| f.misses_the_plain_fit && f.unexplained > 0.15,
+        |f| f.misses_the_plain_fit,
         "the likeliest plants explain a detail of the log, and another plant explains its main move; a disturbance that cycles can cause that",
     ),
     unusable(

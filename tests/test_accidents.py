@@ -82,6 +82,11 @@ def test_the_user_can_leave_rows_out(model):
     assert "excluded" not in codes(fit)
 
 
+@pytest.mark.parametrize("stretch", [(500, 638), (600, None)])
+def test_a_move_at_or_within_an_excluded_stretch_hides_no_dead_time(stretch):
+    assert ll.identify(open_loop(), exclude=[stretch]).verdict == "good"
+
+
 @pytest.mark.parametrize(
     ("exclude", "message"),
     [([1, 2, 3], "list of"), ([(5, 1)], "no row lies"), ([(None, None)], "leaves no row")],

@@ -11,6 +11,7 @@ const STEP_LENGTHS: [f64; WIDTH] = [4.0, 2.0, 1.0, 0.5, 0.2, 0.06, 0.015, 0.003]
 const PROBE: f64 = 1e-4;
 /// Where the function is flat or curves upwards, a slope of 1 leads to a step of its inverse.
 const LEAST_CURVATURE: f64 = 10.0;
+const MOST_CURVATURE: f64 = 1e14;
 /// The change from which a slope is taken, in widths of the peak.
 const DIFFERENCE: f64 = 1e-3;
 
@@ -96,7 +97,11 @@ impl Ascent<'_> {
             .flat_map(|which| [PROBE, 2.0 * PROBE].map(|size| self.nudged(point, which, size).0));
         let curvature = |pair: &[f64]| (2.0 * pair[0] - pair[1] - value).abs() / (PROBE * PROBE);
         let found = values(&Vec::from_iter(probes));
-        found.chunks(2).map(|pair| curvature(pair).min(1e14).max(LEAST_CURVATURE)).collect()
+        // A probe that cannot be rated pins its coordinate.
+        let usable = |size: f64| {
+            if size < MOST_CURVATURE { size.max(LEAST_CURVATURE) } else { MOST_CURVATURE }
+        };
+        found.chunks(2).map(|pair| usable(curvature(pair))).collect()
     }
 
     /// It is zero where a bound is in the way.

@@ -149,8 +149,8 @@ class Fit(Result, HoldsSystem):
 
     @property
     def plausible(self) -> list[System]:
-        """64 or more plants that could have made the logs, the most typical first. They span the
-        central nine tenths of the posterior, and are the same on every run."""
+        """64 or more plants that could have made the logs, the most typical first. They span
+        about 1.9 standard deviations of the posterior each way, and are the same on every run."""
         return list(self._evidence.plausible)
 
     @property

@@ -17,7 +17,7 @@ from .plants import Plant, Plants, plants_of
 from .tuning import Tuning
 
 Settings: TypeAlias = PID | Mapping[str, float]
-# The highest Ms on the plausible plants, over that on the model, up to which either is worth giving.
+# The highest Ms on the plausible plants over that on the model, up to which they are worth giving.
 _WIDEST_DOUBT = 2.0
 _PLAIN_NAMES = ("kp", "ki", "kd", "tf", "b", "c")
 

@@ -75,8 +75,9 @@ pub fn interpolated(record: &Record, predicted: &[f64]) -> Option<f64> {
 
 /// How much sooner than it shows the input may have moved because rows are missing there, in the mean
 /// over the moves by their weight in a fit. Rows that are always uneven are taken to mark the moves.
-pub fn unseen_moves(record: &Record) -> f64 {
-    let (times, input) = (&record.all.times, &record.input);
+/// `times` include the excluded rows, whose input is known.
+pub fn unseen_moves(record: &Record, times: &[f64]) -> f64 {
+    let input = &record.input;
     let is_usual = |pair: &[f64]| ((pair[1] - pair[0]) / record.interval - 1.0).abs() < 0.3;
     if 4 * times.windows(2).filter(|pair| is_usual(pair)).count() < 3 * times.len() {
         return 0.0;
@@ -86,7 +87,7 @@ pub fn unseen_moves(record: &Record) -> f64 {
         let (row, weight) =
             (times.partition_point(|at| at < time), (next - level) * (next - level));
         if row >= 2
-            && times[row] == *time
+            && times.get(row) == Some(time)
             && times[row.saturating_sub(6)..row].windows(2).any(is_usual)
         {
             early += weight * (times[row] - times[row - 1] - record.interval).max(0.0);

@@ -30,10 +30,9 @@ impl Grid {
     /// `finest` is the interval that the plant's speed calls for. Under feedback the output is
     /// picked and not averaged: its mean would share noise with the input before it.
     pub fn new(trial: &Trial, finest: f64, has_feedback: bool) -> Self {
-        let (record, rows, log) = (&trial.records[0], &trial.rows, &trial.logs[0]);
+        let (record, rows) = (&trial.records[0], &trial.rows);
         // Rows that were excluded are no pause: the input is known through them.
-        let times =
-            Vec::from_iter(log.times.iter().map(|time| (time - log.times[0]) / record.time_unit));
+        let times = trial.all_times();
         let usual = usual_interval(&record.all.times, record.interval);
         let wanted = 1.0 / (USUAL_ROWS as f64 * usual);
         let (from, to) = liveliest_stretch(&trial.records, &times, LONGEST_GAP * usual);

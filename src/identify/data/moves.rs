@@ -27,6 +27,18 @@ impl Moves {
         }
     }
 
+    /// The mean number of rows between large moves, if there are many and no level is held much longer.
+    pub fn half_period(&self) -> Option<f64> {
+        let holds = Vec::from_iter(self.large.windows(2).map(|pair| (pair[1] - pair[0]) as f64));
+        let mean = holds.iter().sum::<f64>() / holds.len() as f64;
+        (holds.len() >= 10 && ends(&holds)[1] < 3.0 * mean).then_some(mean)
+    }
+
+    /// Whether there are few, or else the first comes from rest and is held for a good part of the log.
+    pub fn begin_with_a_step(&self, rows: usize) -> bool {
+        self.are_few() || (50 * self.first > rows && 10 * (self.large[1] - self.large[0]) > rows)
+    }
+
     /// A step, or a step and its return. Such a test does not show its answer twice over.
     pub fn are_few(&self) -> bool {
         self.large.len() <= 2

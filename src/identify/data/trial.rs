@@ -35,6 +35,12 @@ impl<'a> Trial<'a> {
         })
     }
 
+    /// Those of all the rows of the logs, in the units of the records.
+    pub fn all_times(&self) -> Vec<f64> {
+        let (times, unit) = (self.logs[0].times, self.records[0].time_unit);
+        times.iter().map(|time| (time - times[0]) / unit).collect()
+    }
+
     /// Of a signal in the user's units at each row of the logs, what the records hold.
     pub fn recorded(&self, signal: &[f64]) -> Vec<f64> {
         let unit = self.records[0].output_unit;

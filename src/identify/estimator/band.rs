@@ -9,7 +9,8 @@ use std::f64::consts::{PI, TAU};
 use super::posterior::Draw;
 use super::problem::Problem;
 use super::verdict::LEAST_STRENGTH;
-use crate::numeric::{Complex, log_spaced, median};
+use crate::identify::named::structure::center;
+use crate::numeric::{Complex, dot, log_spaced, median};
 use crate::time::ThirdOrder;
 
 /// The edge is the mean of the draws between these quantiles: 1.9 standard deviations if they are normal.
@@ -141,7 +142,7 @@ impl Band {
         own.nth(eighths).expect("the main path is always seen")
     }
 
-    /// The standard error of the edge where it limits a loop, from the runs that were pooled. Few runs
+    /// The standard error of the edge where it limits a loop, by the jackknife over the pooled runs. Few runs
     /// may agree by luck, so a wide band is never taken to be sure.
     pub fn sampling_error(&self, runs: &[&Vec<Draw>]) -> f64 {
         /// The independent draws that one run is worth at the edge, at the most.
@@ -149,11 +150,14 @@ impl Band {
         let count = runs.len() as f64;
         let variance = |&eighths: &usize| {
             let view = self.view(eighths);
-            let edge = |run: &&Vec<Draw>| {
-                centre_and_edge(run.iter().map(|draw| view.of(draw)).collect()).1
-            };
-            let seen =
-                runs.iter().map(|run| (edge(run) - view.edge).powi(2)).sum::<f64>() / (count - 1.0);
+            let each = Vec::from_iter(
+                runs.iter().map(|run| Vec::from_iter(run.iter().map(|draw| view.of(draw)))),
+            );
+            let without =
+                |k: usize| centre_and_edge([each[..k].concat(), each[k + 1..].concat()].concat()).1;
+            let mut edges = Vec::from_iter((0..runs.len()).map(without));
+            center(&mut edges);
+            let seen = (count - 1.0) * dot(&edges, &edges);
             seen.max((view.edge - view.centre).powi(2) / WORTH)
         };
         let variances = Vec::from_iter(HARMFUL.iter().map(variance));

@@ -1,5 +1,6 @@
 //! The likeliest account of the logs.
 
+use super::model::INSIDE;
 use super::model::surroundings::{self, LOAD, NOISE, WANDER};
 use super::problem::Problem;
 use super::starts::{self, Hint, Point};
@@ -42,7 +43,7 @@ impl Estimate {
 }
 
 fn climbed(problem: &Problem, mut point: Point, most_steps: usize) -> Estimate {
-    let free = Vec::from_iter(problem.active(&point).into_iter().map(|k| (k, [1e-3, 1.0 - 1e-4])));
+    let free = Vec::from_iter(problem.active(&point).into_iter().map(|k| (k, INSIDE)));
     let ascent = Ascent { free: &free, most_steps, tolerance: 0.03 };
     let log_likelihood = ascent.climb(&mut point, |points| problem.rate_points(points));
     Estimate {

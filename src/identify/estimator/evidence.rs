@@ -1,6 +1,7 @@
 //! What the user gets besides a model: the plausible plants, the noise and the verdict.
 
 use super::band::Band;
+use super::experiment::Experiment;
 use super::explanation::Explanation;
 use super::problem::Problem;
 use super::starts::Hint;
@@ -30,6 +31,10 @@ const CLEARLY_UNSTABLE: f64 = 15.0;
 const LONG_LAG: f64 = 0.3;
 /// That beyond which an inverse response is slow.
 const SLOW_TURN: f64 = 0.01;
+/// The damping under which a mode rings, and the factors within which a frequency is near it.
+const RINGS: f64 = 0.25;
+const NEAR_A_MODE: f64 = 1.3;
+const NEAR_A_BARE_MODE: f64 = 2.5;
 
 /// Of one path.
 pub struct Evidence {
@@ -202,7 +207,12 @@ impl Estimator<'_> {
         );
         center(&mut known);
         let delay = self.typical.account.plants[self.band.main].delay;
-        let unseen = trial.records.iter().map(artefacts::unseen_moves).fold(0.0, f64::max);
+        let times = trial.all_times();
+        let unseen = trial
+            .records
+            .iter()
+            .map(|own| artefacts::unseen_moves(own, &times))
+            .fold(0.0, f64::max);
         Ok(Leftover {
             noise: noise * record.output_unit,
             variance: dot(&known, &known) / known.len().max(1) as f64,
@@ -247,6 +257,7 @@ impl Estimator<'_> {
             has_a_rival: self.apart.is_empty() && self.logs.iter().zip(left).any(has_a_rival),
             ignores_first_move: left.iter().all(|log| log.ignores_first_move),
             misses_the_plain_fit: self.logs.iter().zip(left).all(misses),
+            only_shakes_a_mode: experiments().all(|own| self.only_shakes_a_mode(own)),
             r_squared: shown.r_squared,
             is_unstable: self.is_unstable,
             may_be_unstable: self.fits_an_unstable_plant(left),
@@ -275,6 +286,20 @@ impl Estimator<'_> {
             model_has_other_sign: own_sign.is_ok_and(|own| own != sign),
             ..shared.clone()
         }
+    }
+
+    /// A mode on top of a lag then looks like that mode alone, whose steady gain is far less.
+    fn only_shakes_a_mode(&self, experiment: &Experiment) -> bool {
+        let Some(rows) = experiment.moves.half_period() else { return false };
+        let omega = std::f64::consts::PI / (rows * experiment.grid.interval);
+        let is_shaken = |draw: &super::Draw| {
+            let plant = &draw.account.plants[self.band.main];
+            // A mode with no lag before it decides the whole answer, from further away.
+            let reach = if omega * plant.lag < 1.0 { NEAR_A_BARE_MODE } else { NEAR_A_MODE };
+            let is_near = (omega * plant.pair[1].sqrt()).ln().abs() < reach.ln();
+            is_near && plant.damping() < RINGS && plant.lead[1] == 0.0
+        };
+        self.band.share_with(is_shaken) > 0.5
     }
 
     /// In automatic an unstable plant passes for an integrator, on which the PID would be too weak.

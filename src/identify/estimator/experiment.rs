@@ -73,7 +73,7 @@ impl Experiment {
         };
         let resolution = output_unit * sensor::resolution(&trial.rows.values);
         let mut found = Self {
-            segments: vec![0..grid.len()],
+            segments: Vec::from_iter(std::iter::once(0..grid.len())),
             accidents: Vec::new(),
             setpoint_steps: Vec::new(),
             input_ranges: grid.inputs.iter().map(span_from_rest).collect(),
@@ -167,9 +167,10 @@ impl Experiment {
         end.saturating_sub(self.moves.first).max(2) as f64 * self.grid.interval
     }
 
-    /// In a test of one or two steps, the rows from the first to the output's first clear move.
+    /// In a step test, the rows from the first step to the output's first clear move.
     pub fn first_answer(&self) -> Option<Range<usize>> {
-        let is_plain_test = self.grid.inputs.len() == 1 && self.moves.are_few();
+        let is_plain_test =
+            self.grid.inputs.len() == 1 && self.moves.begin_with_a_step(self.grid.len());
         let step = *self.moves.large.first().filter(|_| is_plain_test)?;
         let segment = self.segments.iter().find(|rows| rows.contains(&step))?;
         let outputs = &self.grid.outputs[segment.clone()];

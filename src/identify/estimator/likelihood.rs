@@ -210,16 +210,20 @@ impl Upsets {
         columns: &mut [Block],
     ) {
         let (mut start, mut load, ramp) = (self.start, self.load, Wide::all(1.0 / length as f64));
-        let (mut row, columns) = (Wide::all(rows.start as f64), &mut columns[..RESPONSES]);
-        for i in 0..rows.len().min(BLOCK) {
+        let [offsets, drifts, starts, loads, ..] = columns else {
+            unreachable!("these four come first")
+        };
+        let mut row = Wide::all(rows.start as f64);
+        for (offset, drift, of_start, of_load) in
+            itertools::izip!(offsets, drifts, starts, loads).take(rows.len())
+        {
             row = row + Wide::ONE;
             let share_after = |from: Wide| (row - from).ordered(Wide::ZERO).1.ordered(Wide::ONE).0;
             let (started, loaded) = (share_after(self.start_row), share_after(self.load_row));
             let jump = loaded * self.jumps;
-            columns[OFFSET][i] = Wide::ONE;
-            columns[DRIFT][i] = row * ramp;
-            columns[START][i] = sampled.step(fma, &mut start, started) - self.start_level;
-            columns[LOAD][i] = sampled.step(fma, &mut load, loaded - jump) + jump;
+            (*offset, *drift) = (Wide::ONE, row * ramp);
+            *of_start = sampled.step(fma, &mut start, started) - self.start_level;
+            *of_load = sampled.step(fma, &mut load, loaded - jump) + jump;
         }
         (self.start, self.load) = (start, load);
     }

@@ -32,6 +32,8 @@ mod starts;
 mod summary;
 mod support;
 mod suspects;
+#[cfg(test)]
+mod tests;
 mod upsets;
 mod verdict;
 

@@ -19,8 +19,8 @@ const SHARE_OF_RANGE: f64 = 0.1;
 /// `variance` is what the typical plant and the clear upsets leave.
 pub fn has_a_rival(experiment: &Experiment, hints: &[Hint], sign: f64, variance: f64) -> bool {
     let most = (CLOSE * variance).min((1.0 - EXPLAINED) * output_variance(experiment));
-    let is_close = |hint: &&Hint| hint.variance < most;
-    // A zero can turn a fit round after the log's end, so a fit with none has the say if it is close.
+    // A zero can turn a fit round after the log's end, so its sign says nothing.
+    let is_close = |hint: &&Hint| hint.variance < most && hint.plants[0].lead[0] == 0.0;
     is_plain(experiment) && hints.iter().find(is_close).is_some_and(|hint| hint.gain * sign < 0.0)
 }
 

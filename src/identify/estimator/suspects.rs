@@ -54,6 +54,10 @@ pub fn suspects(problem: &Problem, best: &Estimate) -> Vec<Vec<Range<usize>>> {
     if unexplained > POOR_FIT && experiment.moves.are_few() && experiment.feedback.is_none() {
         found.push([3, 5, 7].map(|tenths| first + (end - first) * tenths / 10..end).into());
     }
+    // The plant may have been bent round the tail of an accident, too.
+    for rows in experiment.accidents.iter().filter(|rows| rows.end < end) {
+        found.push(stretches(experiment, &(rows.end..rows.end + rows.len().max(end / PARTS))));
+    }
     found.iter_mut().for_each(|own| own.retain(|rows| !is_the_first_answer(experiment, rows)));
     found
 }
@@ -94,12 +98,13 @@ fn answers_a_move(experiment: &Experiment, plants: &[ThirdOrder], event: &Event)
 
 /// An accident may die away more slowly than it came, or never; or the log may begin in it.
 fn stretches(experiment: &Experiment, rows: &Range<usize>) -> Vec<Range<usize>> {
-    let segment =
-        experiment.segments.iter().find(|own| own.contains(&rows.start)).expect("a segment");
+    let Some(segment) = experiment.segments.iter().find(|own| own.contains(&rows.start)) else {
+        return Vec::new();
+    };
     let longer = |times: usize| rows.start..segment.end.min(rows.end + times * rows.len());
-    let mut found = vec![rows.clone(), longer(1), longer(4), rows.start..segment.end];
+    let mut found = vec![longer(0), longer(1), longer(4), rows.start..segment.end];
     if rows.start - segment.start < 3 * rows.len() {
-        found.extend([segment.start..rows.end, segment.start..longer(1).end]);
+        found.extend([segment.start..longer(0).end, segment.start..longer(1).end]);
     }
     // The next move is worth keeping, with a few rows to show the level before it.
     if let Some(next) = experiment.moves.large.iter().find(|&&at| at > rows.start) {

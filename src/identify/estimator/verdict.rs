@@ -44,6 +44,7 @@ pub struct Findings {
     pub ignores_first_move: bool,
     /// Whether a least-squares fit that is unlike every plausible plant follows the log far better.
     pub misses_the_plain_fit: bool,
+    pub only_shakes_a_mode: bool,
     pub model_has_other_sign: bool,
     /// The share of the output's variance that the model explains.
     pub r_squared: f64,
@@ -76,7 +77,7 @@ const fn doubtful(applies: fn(&Findings) -> bool, reason: &'static str) -> Rule 
 }
 
 /// The first that applies decides. The manual explains each number.
-const RULES: [Rule; 22] = [
+const RULES: [Rule; 23] = [
     unusable(|f| f.signs_disagree, "the logs give the plant's gain opposite signs"),
     unusable(
         |f| f.may_be_unstable,
@@ -104,6 +105,10 @@ const RULES: [Rule; 22] = [
     unusable(
         |f| f.turns_round && f.unexplained > 0.15,
         "the gain's sign rests on a slow turn of the output, which the disturbances could as well have made",
+    ),
+    unusable(
+        |f| f.only_shakes_a_mode,
+        "the input swings at a resonance of the plant, which hides how the plant answers anything slower",
     ),
     unusable(
         |f| f.ignores_first_move,

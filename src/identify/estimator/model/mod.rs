@@ -4,6 +4,13 @@
 pub mod plant;
 pub mod surroundings;
 
+/// The ends of a coordinate that is searched. At the very ends of the cube some times vanish.
+pub const INSIDE: [f64; 2] = [1e-3, 1.0 - 1e-4];
+
+fn inside(coordinate: f64) -> f64 {
+    if coordinate > INSIDE[0] { coordinate.min(INSIDE[1]) } else { INSIDE[0] }
+}
+
 /// A prior for a positive number: straight lines, in its logarithm, through `(probability, value)` knots.
 #[derive(Clone, Copy)]
 pub struct Quantiles<const N: usize>([(f64, f64); N]);
@@ -30,7 +37,7 @@ impl<const N: usize> Quantiles<N> {
 
     /// The nearest coordinate inside the cube.
     pub fn place(&self, value: f64) -> f64 {
-        self.inverse(value).0.max(1e-3).min(1.0 - 1e-4)
+        inside(self.inverse(value).0)
     }
 }
 

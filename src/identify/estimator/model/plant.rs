@@ -3,7 +3,7 @@
 //! One family serves, so that no choice of structure hides a doubt. Its lags reach from below one
 //! sample to a hundred records, which covers integrators.
 
-use super::{Branch, Choice, Layout, Quantiles};
+use super::{Branch, Choice, Layout, Quantiles, inside};
 use crate::time::{Tail, ThirdOrder};
 
 /// The sum of the lags, the pair's share of that, and the inverse of the pair's damping.
@@ -159,7 +159,7 @@ impl PlantPrior {
         let lags = self.lags.value(point[LAGS]);
         point[PAIR] = self.shares.place(plant.pair[0] / self.room_for_pair(lags));
         point[SHAPE] = self.shapes.place(1.0 / plant.damping());
-        point[DELAY] = self.place_delay(plant.delay).0.max(1e-3).min(1.0);
+        point[DELAY] = inside(self.place_delay(plant.delay).0);
         let [lead, square] = plant.lead;
         if square > 0.0 {
             ZEROS.take(&mut point, ANTIRESONANCE);

@@ -8,7 +8,7 @@ use super::search::{Corners, Optimum, optimum};
 use super::{Options, Tuning};
 use crate::error::{Error, Result};
 use crate::frequency::{Transfer, dc_gain, margins};
-use crate::model::{Filter, System};
+use crate::model::{Filter, Pid, System};
 use crate::numeric::text::brief;
 use crate::warning::{Warning, warning};
 
@@ -95,7 +95,9 @@ pub fn robust(plants: &Plants, options: &Robust) -> Result<Tuning> {
     let sample_time = plants.rig.map(|rig| rig.sample_time).or(options.sample_time);
     let mut found = finite_optimum(&problem, &Robust { sample_time, ..*options })?;
     let is_held_back = |found: &(Optimum, _)| found.0.design.is_limited_by(Limit::RunningGain);
-    if options.derivative && is_held_back(&found) {
+    let Pid { kp, kd, tf, .. } = problem.controller(&found.0.design.gains);
+    let passes_the_cap = kd != 0.0 && tf > 0.0 && (kp + kd / tf).abs() > problem.max_kp;
+    if options.derivative && (is_held_back(&found) || passes_the_cap) {
         // A derivative would only be a way round that cap, if a PI reaches it too.
         let plain =
             finite_optimum(&problem, &Robust { sample_time, derivative: false, ..*options });

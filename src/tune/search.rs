@@ -56,7 +56,7 @@ pub struct Optimum {
 /// gain from it would come and go with a few rows. These are logarithms: the price of doubt from which
 /// that holds, and what a derivative must then gain.
 const MUCH_DOUBT: f64 = 0.35;
-const PRICE_IN_DOUBT: f64 = 0.18;
+const PRICE_IN_DOUBT: f64 = 0.15;
 
 /// `cap` is the crossover that the problem allows.
 pub fn optimum(problem: &Problem, cap: f64, derivative: bool) -> Result<Optimum> {

@@ -13,15 +13,19 @@ pub struct Feedback {
     pub gain: Option<f64>,
     /// Whether anything but disturbances moved the input: the set point, a limit or a relay.
     pub is_excited: bool,
+    /// Whether a linear law is seen to have run between the rows too: those alone do not quite explain it.
+    pub runs_between_rows: bool,
 }
 
 /// How many earlier moves may explain one.
 const MEMORY: usize = 5;
+/// The share of the input's variance that rounding leaves of a law that runs once a row.
+const NEARLY_EXACT: f64 = 1e-3;
 
 pub fn feedback(log: &Log) -> Option<Feedback> {
     let moves: Vec<usize> =
         (1..log.inputs.len()).filter(|&row| log.inputs[row] != log.inputs[row - 1]).collect();
-    let switched = |sign| Feedback { sign, gain: None, is_excited: true };
+    let switched = |sign| Feedback { sign, gain: None, is_excited: true, runs_between_rows: false };
     relay(log, &moves).map(switched).or_else(|| linear_law(log, &moves))
 }
 
@@ -68,8 +72,14 @@ fn linear_law(log: &Log, moves: &[usize]) -> Option<Feedback> {
             Some(levels) => range(levels) > 0.05 * range(log.outputs),
             None => largest_jump > 3.0 * (dot(&open, &open) / runs.len() as f64).sqrt(),
         };
-    let law = Feedback { sign: -answer.signum(), gain: Some(answer.abs()), is_excited };
     let unexplained = dot(&left, &left) / dot(&open, &open);
+    let runs_between_rows = unexplained > NEARLY_EXACT;
+    let law = Feedback {
+        sign: -answer.signum(),
+        gain: Some(answer.abs()),
+        is_excited,
+        runs_between_rows,
+    };
     let memory: f64 = weights[1..=MEMORY].iter().sum();
     let steady_gain = weights[weights.len() - MEMORY..].iter().sum::<f64>() / (1.0 - memory);
     // Where each row holds the input that has just acted, the plant's inverse passes for a law: one with

@@ -18,16 +18,19 @@ const EDGE: [f64; 2] = [0.94, 0.99];
 /// A few strays would swing that mean, so none counts as further out than this multiple of the bulk's end.
 const BULK: f64 = 0.9;
 const FARTHEST: f64 = 2.2;
+/// A mode that stands out by less than this, in the logarithm, is always within the band.
+const LEAST_PEAK: f64 = 0.15;
 /// In eighths of a turn from more gain, through more lead, to less gain and more lag.
 const AROUND: &[usize] = &[0, 1, 2, 3, 4, 5, 6, 7];
 const HARMFUL: &[usize] = &[0, 7, 6];
 /// Multiples of the frequency at which the typical plant lags by half a turn, each with its directions.
 /// A loop crosses over near the first.
-const VIEWS: [(f64, &[usize]); 9] = [
+const VIEWS: [(f64, &[usize]); 10] = [
     (0.5, AROUND),
     (1.0, AROUND),
     (0.2, AROUND),
     (0.08, &[4, 5, 6, 7]),
+    (0.035, &[5, 6]),
     (0.33, HARMFUL),
     (0.7, HARMFUL),
     (1.4, &[0, 1, 7]),
@@ -88,6 +91,22 @@ impl View {
     fn of(&self, draw: &Draw) -> f64 {
         (log_response(draw, self.path, self.omega) * self.direction.conj()).re
     }
+
+    /// By the jackknife over the pooled runs. Few runs may agree by luck, so a wide band is never taken
+    /// to be sure.
+    fn variance_of_edge(&self, runs: &[&Vec<Draw>]) -> f64 {
+        /// The independent draws that one run is worth at the edge, at the most.
+        const WORTH: f64 = 300.0;
+        let each = Vec::from_iter(
+            runs.iter().map(|run| Vec::from_iter(run.iter().map(|draw| self.of(draw)))),
+        );
+        let without =
+            |k: usize| centre_and_edge([each[..k].concat(), each[k + 1..].concat()].concat()).1;
+        let mut edges = Vec::from_iter((0..runs.len()).map(without));
+        center(&mut edges);
+        let count = runs.len() as f64;
+        ((count - 1.0) * dot(&edges, &edges)).max((self.edge - self.centre).powi(2) / WORTH) / count
+    }
 }
 
 impl Band {
@@ -119,6 +138,14 @@ impl Band {
                 seen.push(values);
             }
         }
+        for path in (0..problem.paths).filter(is_seen) {
+            let peaks = peaks(&draws, path, ultimates[path]);
+            let (centre, edge) = centre_and_edge(peaks.clone());
+            let each = reaches.iter_mut().zip(peaks);
+            each.for_each(|(reach, peak)| {
+                *reach = reach.max((peak - centre) / (edge - centre).max(LEAST_PEAK))
+            });
+        }
         let mut ranked = Vec::from_iter(draws.into_iter().enumerate());
         ranked.sort_by(|a, b| reaches[a.0].total_cmp(&reaches[b.0]));
         let (order, draws): (Vec<_>, Vec<_>) = ranked.into_iter().unzip();
@@ -136,32 +163,34 @@ impl Band {
         Self { draws, reaches, inside, dissent, ultimates, main, views }
     }
 
-    /// One of those near the main path's crossover.
-    fn view(&self, eighths: usize) -> &View {
-        let mut own = self.views.iter().filter(|view| view.path == self.main);
-        own.nth(eighths).expect("the main path is always seen")
+    /// One of the main path's.
+    fn view(&self, multiple: f64, eighths: usize) -> &View {
+        let listed = VIEWS.iter().flat_map(|&(own, all)| all.iter().map(move |&each| (own, each)));
+        let own = self.views.iter().filter(|view| view.path == self.main);
+        own.zip(listed).find(|each| each.1 == (multiple, eighths)).expect("it is in the list").0
     }
 
-    /// The standard error of the edge where it limits a loop, by the jackknife over the pooled runs. Few runs
-    /// may agree by luck, so a wide band is never taken to be sure.
-    pub fn sampling_error(&self, runs: &[&Vec<Draw>]) -> f64 {
-        /// The independent draws that one run is worth at the edge, at the most.
-        const WORTH: f64 = 300.0;
-        let count = runs.len() as f64;
-        let variance = |&eighths: &usize| {
-            let view = self.view(eighths);
-            let each = Vec::from_iter(
-                runs.iter().map(|run| Vec::from_iter(run.iter().map(|draw| view.of(draw)))),
-            );
-            let without =
-                |k: usize| centre_and_edge([each[..k].concat(), each[k + 1..].concat()].concat()).1;
-            let mut edges = Vec::from_iter((0..runs.len()).map(without));
-            center(&mut edges);
-            let seen = (count - 1.0) * dot(&edges, &edges);
-            seen.max((view.edge - view.centre).powi(2) / WORTH)
+    /// The standard error of the edge where it limits a loop.
+    pub fn sampling_error(&self, problem: &Problem, runs: &[&Vec<Draw>]) -> f64 {
+        let mut limits = vec![(0.5, HARMFUL)];
+        // A plant that is quick beside the rows has its gain limited far above the crossover.
+        if self.ultimates[self.main] * problem.prior.scales.interval > 0.99 {
+            limits.push((1.4, &[0]));
+        }
+        // The running controller caps the gain, and a loop so slow is limited far below.
+        if problem
+            .experiments
+            .iter()
+            .all(|own| own.feedback.is_some_and(|(law, _)| law.gain.is_some()))
+        {
+            limits.push((0.08, &[5, 6]));
+        }
+        let error = |(multiple, eighths): (f64, &[usize])| {
+            let variances =
+                eighths.iter().map(|&each| self.view(multiple, each).variance_of_edge(runs));
+            (variances.sum::<f64>() / eighths.len() as f64).sqrt()
         };
-        let variances = Vec::from_iter(HARMFUL.iter().map(variance));
-        (variances.iter().sum::<f64>() / variances.len() as f64 / count).sqrt()
+        limits.into_iter().map(error).fold(0.0, f64::max)
     }
 
     /// The centre of a path's responses at one frequency, in the logarithm of their size.
@@ -201,7 +230,7 @@ impl Band {
 
     /// The factor between the least and the greatest gain in the band, near a loop's crossover.
     pub fn width(&self) -> f64 {
-        (self.view(0).edge + self.view(4).edge).exp()
+        (self.view(0.5, 0).edge + self.view(0.5, 4).edge).exp()
     }
 
     pub fn typical(&self) -> &Draw {
@@ -234,6 +263,25 @@ impl Band {
         chosen.sort_unstable();
         chosen.into_iter().map(|k| (&self.draws[k], self.reaches[k].min(1.0))).collect()
     }
+}
+
+/// For each draw, the logarithm of its gain at its own mode over the median gain there; 0 if it does not
+/// ring. A sharp mode can stand between any two frequencies of the views.
+fn peaks(draws: &[Draw], path: usize, ultimate: f64) -> Vec<f64> {
+    let some = Vec::from_iter(draws.iter().step_by(draws.len() / 15 + 1));
+    let peak = |draw: &Draw| {
+        let plant = &draw.account.plants[path];
+        let omega = plant.pair[1].powf(-0.5);
+        // Far above the loop, any plant has lost its gain.
+        let usual = |other: &&Draw| log_response(other, path, omega.min(3.0 * ultimate)).re;
+        match plant.damping() < 0.5 {
+            true => (log_response(draw, path, omega).re
+                - median(&mut Vec::from_iter(some.iter().map(usual))))
+            .max(0.0),
+            false => 0.0,
+        }
+    };
+    draws.iter().map(peak).collect()
 }
 
 /// It stays under the Nyquist frequency.

@@ -155,10 +155,16 @@ impl Estimator<'_> {
     }
 
     fn doubt_between_rows(&self) -> f64 {
-        let (row, [short, long]) = (self.problem().prior.scales.lateness, ROWS_IN_DOUBT);
         let apparent = self.band.median_of(|draw| draw.account.plants[0].apparent_delay());
-        ((long * row - apparent) / (long - short)).clamp(0.0, row)
-            * self.trials[0].records[0].time_unit
+        let of_log = |log: &super::Cleared| {
+            let Experiment { grid, feedback, lateness, .. } = &log.experiment;
+            let (row, [short, long]) = (grid.interval / grid.stride as f64, ROWS_IN_DOUBT);
+            // A controller that runs between the rows holds for less than the half row that a tuning allows.
+            let is_quick = feedback.is_some_and(|(law, _)| law.runs_between_rows);
+            let most = if is_quick { 0.5 * row } else { *lateness };
+            most * ((long - apparent / row) / (long - short)).clamp(0.0, 1.0)
+        };
+        self.logs.iter().map(of_log).fold(0.0, f64::max) * self.trials[0].records[0].time_unit
     }
 
     /// The largest relative difference from the nearest of `plants`, where a loop crosses over.

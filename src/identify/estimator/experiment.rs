@@ -169,18 +169,28 @@ impl Experiment {
 
     /// In a step test, the rows from the first step to the output's first clear move.
     pub fn first_answer(&self) -> Option<Range<usize>> {
-        let is_plain_test =
-            self.grid.inputs.len() == 1 && self.moves.begin_with_a_step(self.grid.len());
-        let step = *self.moves.large.first().filter(|_| is_plain_test)?;
+        let rows = self.grid.len();
+        let is_step_test = self.moves.begin_with_a_step(rows);
+        let step = *self.setpoint_steps.first().or(self.moves.large.first())?;
+        // In automatic the input goes on moving, and the first step is the one that comes from rest.
+        let is_from_rest =
+            self.feedback.is_some_and(|(law, _)| law.gain.is_some() && law.is_excited)
+                && 50 * step > rows;
+        if self.grid.inputs.len() > 1 || !(is_step_test || is_from_rest) {
+            return None;
+        }
         let segment = self.segments.iter().find(|rows| rows.contains(&step))?;
         let outputs = &self.grid.outputs[segment.clone()];
         let rows = super::onset::first_clear_move(outputs, step - segment.start, self.scatter)?;
-        Some(step..step + rows + 1)
+        // What moves the output in the very row of the step may have moved the input, too.
+        (self.feedback.is_none() || rows > 1).then_some(step..step + rows + 1)
     }
 
     /// A plant that ignored the first answer could explain any later accident, with either sign.
     pub fn longest_delay(&self) -> Option<f64> {
-        Some((self.first_answer()?.end - self.moves.first) as f64 * self.grid.interval)
+        let rows =
+            self.first_answer()?.end.checked_sub(self.moves.first).filter(|&rows| rows > 0)?;
+        Some(rows as f64 * self.grid.interval)
     }
 
     /// The frequency of the cycle, under a relay.

@@ -63,7 +63,7 @@ pub fn sample(problem: &Problem, estimate: &Estimate) -> Result<Band> {
         let found =
             Vec::from_iter(runs.iter().filter(|run| typical(run) >= best - CLEARLY_LIKELIER));
         let band = Band::new(problem, found.iter().copied().flatten().cloned().collect());
-        let is_steady = found.len() > 1 && band.sampling_error(&found) < STEADY;
+        let is_steady = found.len() > 1 && band.sampling_error(problem, &found) < STEADY;
         if is_steady || runs.len() >= MOST_RUNS || band.is_hopeless() {
             return Ok(band);
         }

@@ -159,7 +159,11 @@ impl Report<'_> {
             (!stretches.is_empty()).then(|| Vec::from_iter(each).join(", "))
         };
         let accidents = listed(self.estimator.accidents(k)).map(|times| {
-            warning!("excluded", "the rows from time {times} were left out, because the plant does not explain them; look at the plot")
+            warning!(
+                "excluded",
+                "the rows from time {times} were left out, because the plant does not \
+                 explain them; look at the plot"
+            )
         });
         let frozen = self.trials[k].frozen.as_ref().zip(listed(self.trials[k].frozen_stretches()));
         let frozen = frozen.map(|(frozen, times)| {

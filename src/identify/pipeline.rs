@@ -58,7 +58,7 @@ pub fn identify(tests: &mut [Vec<Log>], options: Options) -> Result<Identified> 
 }
 
 /// In open loop and under white noise, least squares is the likeliest fit. A zero or a drift can
-/// still be an upset in disguise, and so can a lone answer that comes late.
+/// still be an upset in disguise.
 fn is_beyond_doubt(tests: &[Vec<Log>], fit: &Fit) -> bool {
     let [logs] = tests else { return false };
     let (outputs, mut parameters) =

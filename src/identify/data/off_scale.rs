@@ -66,7 +66,8 @@ pub fn mended(log: &Log) -> Option<Mended> {
     let false_value = *log.inputs.iter().find(|input| !is_sound(input))?;
     let warning = warning!(
         "input_off_scale",
-        "the input reads {} from time {} to {}{}, and the output does not answer that; those rows were left out",
+        "the input reads {} from time {} to {}{}, and the output does not answer that; \
+         those rows were left out",
         brief(false_value),
         brief(stretches[0][0]),
         brief(stretches[0][1]),

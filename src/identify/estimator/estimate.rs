@@ -4,6 +4,7 @@ use super::model::INSIDE;
 use super::model::surroundings::{self, LOAD, NOISE, WANDER};
 use super::problem::Problem;
 use super::starts::{self, Hint, Point};
+use super::variations::variations;
 use crate::numeric::quasi_newton::Ascent;
 use crate::numeric::tempering::Particle;
 use crate::numeric::threads;
@@ -100,7 +101,7 @@ pub fn as_hinted(problem: &Problem, hint: &Hint) -> Estimate {
 pub fn enriched(problem: &Problem, mut best: Estimate) -> Estimate {
     let mut others = Vec::new();
     for _ in 0..MOST_ROUNDS {
-        others.extend(begun(problem, &starts::variations(problem, &best.point)));
+        others.extend(begun(problem, &variations(problem, &best.point)));
         others.sort_by(|a, b| b.score.total_cmp(&a.score));
         let richer = climbed(problem, others.remove(0).point, MOST_STEPS);
         let is_better = richer.score > best.score + 1.0;

@@ -5,21 +5,24 @@
 //! | Data | `experiment`, `onset`; `events`, `suspects` and `accidents` leave rows out |
 //! | Model | `model`: the priors of a path and of a log's surroundings |
 //! | Regressors | `likelihood` whitens them, `regressors` integrates them out, `problem` joins the two |
-//! | Estimate | `starts`, `estimate`; `summary` and `support` for the low-order model |
+//! | Estimate | `starts`, `variations`, `estimate`; `summary` and `support` for the low-order model |
 //! | Posterior | `proposals`, `leaps`, `posterior`, `band` |
-//! | Verdict | `sign`, `verdict`; `evidence` is what the user gets |
+//! | Verdict | `leftover`, `sign`, `findings`, `verdict`, `advice`; `evidence` is what the user gets |
 //!
 //! An optimum spends every error of a fit, so no single model is trusted. The posterior of one wide
 //! family of plants is sampled, together with the noise and the upsets that moved the output too.
 
 mod accidents;
+mod advice;
 mod band;
 mod estimate;
 mod events;
 mod evidence;
 mod experiment;
 mod explanation;
+mod findings;
 mod leaps;
+mod leftover;
 mod likelihood;
 mod model;
 mod onset;
@@ -35,6 +38,7 @@ mod suspects;
 #[cfg(test)]
 mod tests;
 mod upsets;
+mod variations;
 mod verdict;
 
 pub use evidence::{Evidence, Shown};

@@ -1,0 +1,53 @@
+//! The test that would tell more.
+
+use super::Estimator;
+use super::verdict::{Findings, Verdict};
+use crate::numeric::text::significant;
+
+/// The strength that a recommended test aims at.
+const AMPLE_STRENGTH: f64 = 50.0;
+
+impl Estimator<'_> {
+    pub(super) fn advice(&self, path: usize, findings: &Findings, input_range: f64) -> String {
+        let (verdict, step) = (
+            findings.verdict().0,
+            input_range * (AMPLE_STRENGTH / findings.strength).clamp(2.0, 4.0),
+        );
+        let unit = self.trials[0].records[0].time_unit;
+        let (span, plant) =
+            (self.problem().prior.scales.span, self.band.typical().account.plants[path]);
+        if self.is_unstable || findings.may_be_unstable {
+            return format!(
+                "with the loop in automatic, step the set point as far as is safe; hold it for about {} \
+                 time units, then step back and log as long again",
+                significant(unit * (5.0 * plant.lags()).min(span), 2)
+            );
+        }
+        let ringing = 2.0 * plant.pair[1] / plant.pair[0];
+        let mut settling = unit * (plant.delay + 4.0 * plant.lags().max(ringing));
+        if plant.lags() > span {
+            // Of a plant that hardly settles, a few periods of the loop are enough.
+            settling = settling.min(8.0 * self.ultimate_period());
+        }
+        let hold = match verdict {
+            Verdict::Unusable => format!(
+                "until the output has settled or ramps steadily (try {} time units)",
+                significant(0.5 * span * unit, 2)
+            ),
+            _ => format!("for about {} time units", significant(settling, 2)),
+        };
+        let is_automatic = findings.is_interpolated
+            || self.logs.iter().any(|log| log.experiment.feedback.is_some());
+        let if_unstable = match verdict == Verdict::Unusable && is_automatic {
+            true => {
+                ". If the plant runs away in manual, step the set point, and ask for the model \"unstable\""
+            }
+            false => "",
+        };
+        format!(
+            "with the controller in manual and the output steady, step the input by about {}, or as far \
+             as is safe; hold it {hold}, then step back and log as long again{if_unstable}",
+            significant(step, 2)
+        )
+    }
+}

@@ -18,6 +18,8 @@ use crate::numeric::{ends, range};
 const MODEL_ERROR: f64 = 0.002;
 /// So few rows between two gaps only fix their own offset and start.
 const SHORTEST_SEGMENT: usize = 6;
+/// The rows between switches under which the doubt in their times is a good part of the signal.
+const QUICK_RELAY: f64 = 10.0;
 
 #[derive(Clone)]
 pub struct Experiment {
@@ -151,6 +153,14 @@ impl Experiment {
     /// Whether the input only answered disturbances, through a controller.
     pub fn is_routine(&self) -> bool {
         self.feedback.is_some_and(|(law, _)| !law.is_excited)
+    }
+
+    /// Routine operation cannot tell one from the spectrum of the disturbances. A quick relay that
+    /// switches between the rows leaves errors that one would fit.
+    pub fn can_show_an_antiresonance(&self) -> bool {
+        let half_period =
+            self.swing().map(|omega| std::f64::consts::PI / (omega * self.grid.interval));
+        !self.is_routine() && half_period.is_none_or(|rows| rows > QUICK_RELAY)
     }
 
     pub fn row_at(&self, time: f64) -> f64 {

@@ -53,7 +53,7 @@ impl<'a> Problem<'a> {
             longest_inverse: (TURNS_ROUND * observed).min(half_period),
             lateness: each(|own| own.lateness).fold(f64::INFINITY, f64::min),
             is_unstable,
-            is_routine: experiments.iter().all(|own| own.is_routine()),
+            may_have_antiresonance: experiments.iter().any(|own| own.can_show_an_antiresonance()),
         };
         Self {
             prior: PlantPrior::new(scales),

@@ -61,8 +61,7 @@ pub struct Scales {
     /// How much later than it happened a move of the input may have been logged.
     pub lateness: f64,
     pub is_unstable: bool,
-    /// Routine operation cannot tell an antiresonance from the spectrum of the disturbances.
-    pub is_routine: bool,
+    pub may_have_antiresonance: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -125,8 +124,10 @@ impl PlantPrior {
     pub fn plant(&self, point: &[f64]) -> ThirdOrder {
         let lags = self.lags.value(point[LAGS]);
         let pair = self.room_for_pair(lags) * self.shares.value(point[PAIR]);
-        let is_ruled_out =
-            |zeros| self.scales.is_unstable || (self.scales.is_routine && zeros == ANTIRESONANCE);
+        let is_ruled_out = |zeros| {
+            self.scales.is_unstable
+                || (!self.scales.may_have_antiresonance && zeros == ANTIRESONANCE)
+        };
         let zeros = Some(ZEROS.taken(point)).filter(|&zeros| !is_ruled_out(zeros)).unwrap_or(0);
         let shape = match zeros {
             ANTIRESONANCE => self.ringing_shapes.value(point[SHAPE]),
@@ -236,7 +237,7 @@ mod tests {
             longest_inverse: 0.3,
             lateness: 0.002,
             is_unstable: false,
-            is_routine: false,
+            may_have_antiresonance: true,
         };
         let (prior, mut rng) = (PlantPrior::new(scales), fastrand::Rng::with_seed(0));
         for _ in 0..500 {

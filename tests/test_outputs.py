@@ -74,6 +74,14 @@ def test_an_empty_file_and_an_earlier_output_are_replaced(words):
         assert path.stat().st_size > 100
 
 
+def test_a_plot_with_no_mark_from_an_earlier_release_is_replaced():
+    from lagloop._views.loop import overview
+
+    fit = ll.identify(ll.read_log("a.csv"))
+    overview(fit, ll.tune(fit)).savefig("old.png", dpi=110)
+    assert main(["tune", "a.csv", *QUICK, "--plot", "old.png"]) == 0
+
+
 def test_one_kind_of_output_does_not_replace_another():
     assert main(["tune", "a.csv", *QUICK, "--summary", "out"]) == 0
     assert main(["tune", "a.csv", *QUICK, "--report", "out"]) == 1

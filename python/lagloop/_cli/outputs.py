@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import struct
 from typing import TYPE_CHECKING, Literal
 
 from .._base.errors import InputError, LagloopError
@@ -21,6 +22,13 @@ _MARKS: dict[Kind, re.Pattern[bytes]] = {
         rb"\A(\x89PNG|%PDF|%!PS|<\?xml|\xff\xd8|RIFF|II\*|GIF8).*" + _PLOT_MARK.encode(), re.S
     ),
 }
+# Earlier releases left no mark, so their PNG files are known by their size and resolution.
+_UNMARKED_PLOT = re.compile(
+    rb"\A\x89PNG.{8}IHDR"
+    + re.escape(struct.pack(">II", 1430, 880))
+    + rb".{0,40}Matplotlib.{0,80}pHYs\0\0\x10\xeb",
+    re.S,
+)
 # No output is near this size, and a PDF has its mark at the end.
 _LARGEST_OUTPUT = 20_000_000
 _EXIF_SOFTWARE = 0x0131
@@ -28,7 +36,8 @@ _EXIF_SOFTWARE = 0x0131
 
 def is_output(path: str, kind: Kind) -> bool:
     with open(path, "rb") as file:
-        return bool(_MARKS[kind].search(file.read(_LARGEST_OUTPUT if kind == "plot" else 400)))
+        content = file.read(_LARGEST_OUTPUT if kind == "plot" else 400)
+    return bool(_MARKS[kind].search(content) or (kind == "plot" and _UNMARKED_PLOT.match(content)))
 
 
 def _plot_format(path: str) -> str:

@@ -143,3 +143,8 @@ def test_a_refinery_loop_gets_a_controller_like_the_running_one(name, running, f
 
 def test_a_sticky_valve_is_refused():
     assert refinery_loop("dcs_flow_sticky_valve.txt").verdict == "unusable"
+
+
+def test_an_oven_that_was_not_at_rest_is_followed():
+    log = ll.read_log(measured_log("oven_pid.csv"), sample_time=0.25, input=2, output=1, setpoint=0)
+    assert ll.identify(log).rmse < 0.1

@@ -5,7 +5,6 @@ import pytest
 from safe_pid import judge, outcomes
 from simulated_rigs import TESTS, record
 
-
 AWKWARD = [name for name in TESTS if name.startswith(("accident", "antiresonance"))]
 
 

@@ -13,7 +13,7 @@ demo: .venv/runtime
 
 test: lint
 	LAGLOOP_TEST_LAPACK="$$($(BIN)/python tests/find_lapack.py)" cargo test --locked
-	$(BIN)/pytest -q -n auto --dist worksteal
+	$(BIN)/pytest -q -n logical --dist worksteal
 
 lint: build
 	cargo fmt --check

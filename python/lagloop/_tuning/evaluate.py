@@ -7,10 +7,13 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TypeAlias
 
+import numpy as np
+
 from .. import _core
 from .._base.arrays import finite
 from .._base.errors import InputError, LagloopError, announce
 from .._core import PID
+from .._fitting.fit import Fit
 from .description import Target
 from .design import finished
 from .plants import Plant, Plants, plants_of
@@ -75,15 +78,23 @@ def with_running(plants: Plants, tuning: Tuning) -> Tuning:
     """With the controller that the log shows, if the log can tell how robust that is.
 
     The loop was stable while it was logged. If it is not on every plausible plant, or its peak
-    differs widely among them, they are not known at that controller's frequencies."""
+    differs widely among them, they are not known at that controller's frequencies. Nor are they
+    if only disturbances moved the loop."""
     found = _running(plants)
-    if found is None:
+    if found is None or plants.fit is None:
         return tuning
-    if found.worst_ms < _WIDEST_DOUBT * found.margins.ms and found.margins.stable:
+    is_agreed = found.margins.stable and found.worst_ms < _WIDEST_DOUBT * found.margins.ms
+    if is_agreed and _was_stirred(plants.fit):
         return replace(tuning, current=found)
     note = "this log cannot tell how robust the installed controller is: it does not show the "
     note += "plant at the frequencies that limit that loop"
     return replace(tuning, notes=(*tuning.notes, note))
+
+
+def _was_stirred(fit: Fit) -> bool:
+    """With a still set point, a log is good only if a limit of the input stirred the loop."""
+    has_steps = any(log.setpoint is None or np.ptp(log.setpoint) > 0 for log in fit.logs)
+    return has_steps or fit.verdict == "good"
 
 
 def _controller(plants: Plants, settings: Settings, name: str) -> PID:

@@ -61,7 +61,7 @@ def test_a_picture_of_the_users_is_kept(no_work, capsys, words):
 
 @pytest.mark.parametrize(
     "words",
-    [f"--plot p.{ending}" for ending in ("png", "pdf", "svg", "eps", "jpg", "webp", "tif")]
+    [f"--plot p.{ending}" for ending in ("png", "pdf", "svg", "eps", "jpg", "webp", "tif", "gif")]
     + ["--report r.html", "--summary s.csv"],
 )
 def test_an_empty_file_and_an_earlier_output_are_replaced(words):

@@ -4,6 +4,7 @@ import io
 import os
 import subprocess
 import sys
+from datetime import timedelta
 
 import lagloop as ll
 import numpy as np
@@ -85,6 +86,12 @@ def test_a_window_in_the_given_time_format():
     form = "%d|%m|%Y|%H.%M.%S"
     window = [MOMENTS[k].strftime(form) for k in (10, 40)]
     assert_array_equal(read(stamped(form), time_format=form, window=window).y, Y[10:41])
+
+
+def test_a_loosely_typed_window_keeps_its_date_in_a_log_of_days():
+    moments = [MOMENTS[0].replace(hour=0, minute=0, second=0) + timedelta(hours=t) for t in T]
+    log = read(stamped("%Y-%m-%d %H:%M:%S", moments), window=("2024-12-31 3am", None))
+    assert_array_equal(log.y, Y[3:])
 
 
 def test_a_window_may_be_typed_loosely():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
@@ -62,18 +62,22 @@ def _as_typed(text: str, origin: Origin) -> list[float]:
     """Short forms that no logger writes, such as ``3pm``."""
     from dateutil import parser
 
-    start = _start(origin)
+    start, zone = _start(origin), zone_called(origin.zone)
     try:
-        # dateutil takes GMT+2 to lie behind Greenwich.
-        moment = parser.parse(
-            re.sub(r"(GMT|UTC)(?=[+-])", "", text),
-            default=start,
-            dayfirst=origin.day_first and not text[:4].isdigit(),
-        )
+        # dateutil takes GMT+2 to lie behind Greenwich. A stamp with a date ignores the default.
+        moments = [
+            parser.parse(
+                re.sub(r"(GMT|UTC)(?=[+-])", "", text),
+                default=default,
+                dayfirst=origin.day_first and not text[:4].isdigit(),
+            )
+            for default in (start, start + timedelta(days=1))
+        ]
     except (ValueError, OverflowError):
         return []
-    seconds = moment.replace(tzinfo=moment.tzinfo or zone_called(origin.zone)).timestamp()
-    return [seconds, seconds + DAY] if moment.date() == start.date() else [seconds]
+    if moments[1] - moments[0] != timedelta(days=1):
+        del moments[1]
+    return [each.replace(tzinfo=each.tzinfo or zone).timestamp() for each in moments]
 
 
 def time_of(moment: object, origin: Origin, span: float) -> float:

@@ -197,6 +197,22 @@ def test_an_antiresonance_behind_a_lag(period, ratio):
     assert true_ms(ll.tune(ll.identify(open_loop(plant=plant))).controller, plant) < 1.8
 
 
+@pytest.mark.parametrize(("period", "ratio", "delay"), [(1.2, 1.25, 4), (1.1, 1.4, 3)])
+def test_an_antiresonance_under_on_off_control(period, ratio, delay):
+    num, pair = [(ratio * period) ** 2, 0.12 * period, 1], [period**2, 0.12 * period, 1]
+    den = np.convolve(pair, [48, 1])
+    a, b, c, *_ = signal.cont2discrete(signal.tf2ss(num, den), 1)
+    state, u, y = np.zeros(3), np.zeros(600), np.random.default_rng(0).normal(0, 0.01, 600)
+    for k in range(60, 600):
+        y[k] += c[0] @ state
+        u[k] = -np.sign(y[k]) if abs(y[k]) > 0.05 else u[k - 1] or 1
+        state = a @ state + b[:, 0] * u[k - delay]
+    pid = ll.tune(ll.identify(ll.Log(np.arange(600), u, y))).controller
+    margins = ll.margins(ll.tf(num, den, delay + 0.5) * pid)
+    assert margins.stable
+    assert margins.ms < 2
+
+
 def test_a_disturbance_that_cycles_is_not_taken_for_a_mode():
     fit = ll.identify(open_loop(added=np.sin(T / 15)))
     assert fit.plausible[0](0.02j) == approx(PLANT(0.02j), rel=0.1)

@@ -32,8 +32,7 @@ pub struct Estimate {
 
 impl Estimate {
     pub fn gains(&self, problem: &Problem) -> Vec<f64> {
-        let gains = problem.gains(&[problem.account(&self.point)]);
-        (0..problem.paths).map(|path| gains.mean(path).0[0]).collect()
+        problem.mean_gains(&problem.account(&self.point))
     }
 
     /// The main path's gain in its standard errors.

@@ -20,6 +20,8 @@ const MODEL_ERROR: f64 = 0.002;
 const SHORTEST_SEGMENT: usize = 6;
 /// The rows between switches under which the doubt in their times is a good part of the signal.
 const QUICK_RELAY: f64 = 10.0;
+/// A multiple of a relay's frequency that is well short of its first harmonic, at 3.
+const BELOW_THE_HARMONICS: f64 = 1.5;
 
 #[derive(Clone)]
 pub struct Experiment {
@@ -155,12 +157,16 @@ impl Experiment {
         self.feedback.is_some_and(|(law, _)| !law.is_excited)
     }
 
-    /// Routine operation cannot tell one from the spectrum of the disturbances. A quick relay that
-    /// switches between the rows leaves errors that one would fit.
-    pub fn can_show_an_antiresonance(&self) -> bool {
-        let half_period =
-            self.swing().map(|omega| std::f64::consts::PI / (omega * self.grid.interval));
-        !self.is_routine() && half_period.is_none_or(|rows| rows > QUICK_RELAY)
+    /// Routine operation cannot tell an antiresonance from the spectrum of the disturbances. A quick
+    /// relay that switches between the rows leaves errors in its harmonics, which one would fit.
+    pub fn fastest_antiresonance(&self) -> f64 {
+        let is_quick =
+            |omega: &f64| QUICK_RELAY * self.grid.interval * omega >= std::f64::consts::PI;
+        match self.swing().filter(is_quick) {
+            _ if self.is_routine() => 0.0,
+            Some(omega) => BELOW_THE_HARMONICS * omega,
+            None => f64::INFINITY,
+        }
     }
 
     pub fn row_at(&self, time: f64) -> f64 {
@@ -210,6 +216,12 @@ impl Experiment {
         let is_relay = self.feedback.is_some_and(|(law, _)| law.gain.is_none());
         (is_relay && last > first)
             .then(|| std::f64::consts::PI / (half_period * self.grid.interval))
+    }
+
+    /// That of an input that swings regularly, whether a relay or a clock moves it.
+    pub fn main_frequency(&self) -> Option<f64> {
+        let omega = |rows: f64| std::f64::consts::PI / (rows * self.grid.interval);
+        self.swing().or(self.moves.half_period().map(omega))
     }
 }
 

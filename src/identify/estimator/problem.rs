@@ -53,7 +53,7 @@ impl<'a> Problem<'a> {
             longest_inverse: (TURNS_ROUND * observed).min(half_period),
             lateness: each(|own| own.lateness).fold(f64::INFINITY, f64::min),
             is_unstable,
-            may_have_antiresonance: experiments.iter().any(|own| own.can_show_an_antiresonance()),
+            fastest_antiresonance: each(Experiment::fastest_antiresonance).fold(0.0, f64::max),
         };
         Self {
             prior: PlantPrior::new(scales),
@@ -132,6 +132,12 @@ impl<'a> Problem<'a> {
             around,
         });
         Gains::new(&Vec::from_iter(whitened))
+    }
+
+    /// The posterior mean of each path's gain.
+    pub fn mean_gains(&self, account: &Account) -> Vec<f64> {
+        let gains = self.gains(std::slice::from_ref(account));
+        (0..self.paths).map(|path| gains.mean(path).0[0]).collect()
     }
 
     pub fn kinship(&self, plants: &[ThirdOrder]) -> f64 {

@@ -31,6 +31,8 @@ pub fn variations(problem: &Problem, best: &[f64]) -> Vec<Vec<Point>> {
         found.extend([
             near.ringing(),
             near.antiresonances(),
+            near.swinging_antiresonances([0.3, 1.3]),
+            near.swinging_antiresonances([1.3, 6.0]),
             near.in_place_of_a_cycle(),
             near.early(),
         ]);
@@ -82,8 +84,7 @@ impl Neighbours<'_> {
         let (experiment, mut plain) = (self.problem.experiments[0], self.best.to_vec());
         LOAD.take(&mut plain[self.problem.log(0)], 0);
         let account = self.problem.account(&plain);
-        let gains = self.problem.gains(std::slice::from_ref(&account));
-        let gains = Vec::from_iter((0..self.problem.paths).map(|path| gains.mean(path).0[0]));
+        let gains = self.problem.mean_gains(&account);
         let errors = Explanation::new(experiment, &account, 0, &gains).innovations();
         let sums = errors.windows(width).map(|some| some.iter().sum::<f64>().abs());
         let rows = experiment.segments.iter().cloned().flatten();
@@ -232,7 +233,7 @@ impl Neighbours<'_> {
     /// A test that swings at a mode says little of the lag, and has the mode's phase taken for delay.
     fn ringing(&self) -> Vec<Point> {
         let (own, delay) = (self.plant.lags(), self.plant.delay);
-        let is_swinging = self.problem.experiments[0].swing().is_some();
+        let is_swinging = self.problem.experiments[0].main_frequency().is_some();
         let shapes = |period: f64| {
             let behind = [0.05, 0.2].map(|damping| (damping, own, delay - 2.0 * damping * period));
             let at_the_mode = [0.2, 1.2]
@@ -255,6 +256,27 @@ impl Neighbours<'_> {
             ThirdOrder { lead: [0.16 * period, (ratio * period).powi(2)], ..plant }
         };
         shapes.map(|shape| self.with_plant(plant(shape))).collect()
+    }
+
+    /// A regular swing shows the plant at a few frequencies only, so the best plant's lag and delay are no guide.
+    /// The mode lies between these multiples of the swing's frequency.
+    fn swinging_antiresonances(&self, [low, high]: [f64; 2]) -> Vec<Point> {
+        let Some(swing) = self.problem.experiments[0].main_frequency() else { return Vec::new() };
+        let lag = 0.1 * self.problem.prior.scales.span;
+        let modes = log_spaced(low * swing, high * swing, 30.0);
+        let shapes = itertools::iproduct!(modes, [1.3, 1.9], [0.25, 0.5, 0.75, 1.0, 1.3]);
+        let plant = |(mode, ratio, delay_angle): (f64, f64, f64)| {
+            let period = 1.0 / mode;
+            let plant =
+                ThirdOrder::plain(lag, [0.12 * period, period * period], delay_angle / swing);
+            let mut point = self.with_plant(ThirdOrder {
+                lead: [0.12 * period, (ratio * period).powi(2)],
+                ..plant
+            });
+            NOISE.take(&mut point[self.problem.log(0)], 0);
+            point
+        };
+        shapes.map(plant).collect()
     }
 
     /// What passes for a cycle of the noise may be a mode of the plant. Its phase depends on the delay.

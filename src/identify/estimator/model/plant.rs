@@ -44,6 +44,8 @@ pub const LAYOUT: Layout =
 const DELAY_POWER: f64 = 0.3;
 /// The chance that the output seems to answer before the input moves, where it can.
 const EARLY: f64 = 0.02;
+/// A mode that rings has little damping, and so a smaller share of the lags than other pairs.
+const RINGING_SHARE: f64 = 0.2;
 /// The ends of a tail's share. Below 0 the response overshoots and sinks back.
 const TAIL_SHARES: [f64; 2] = [-0.2, 0.9];
 
@@ -61,7 +63,8 @@ pub struct Scales {
     /// How much later than it happened a move of the input may have been logged.
     pub lateness: f64,
     pub is_unstable: bool,
-    pub may_have_antiresonance: bool,
+    /// The highest frequency of a mode that may have an antiresonance.
+    pub fastest_antiresonance: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -124,14 +127,15 @@ impl PlantPrior {
     pub fn plant(&self, point: &[f64]) -> ThirdOrder {
         let lags = self.lags.value(point[LAGS]);
         let pair = self.room_for_pair(lags) * self.shares.value(point[PAIR]);
-        let is_ruled_out = |zeros| {
-            self.scales.is_unstable
-                || (!self.scales.may_have_antiresonance && zeros == ANTIRESONANCE)
-        };
+        let ringing_shape = self.ringing_shapes.value(point[SHAPE]);
+        let is_too_fast =
+            0.5 * RINGING_SHARE * pair * ringing_shape * self.scales.fastest_antiresonance < 1.0;
+        let is_ruled_out =
+            |zeros| self.scales.is_unstable || (is_too_fast && zeros == ANTIRESONANCE);
         let zeros = Some(ZEROS.taken(point)).filter(|&zeros| !is_ruled_out(zeros)).unwrap_or(0);
-        let shape = match zeros {
-            ANTIRESONANCE => self.ringing_shapes.value(point[SHAPE]),
-            _ => self.shapes.value(point[SHAPE]),
+        let (pair, shape) = match zeros {
+            ANTIRESONANCE => (RINGING_SHARE * pair, ringing_shape),
+            _ => (pair, self.shapes.value(point[SHAPE])),
         };
         let period = 0.5 * pair * shape;
         let mut plant =
@@ -168,6 +172,8 @@ impl PlantPrior {
         let [lead, square] = plant.lead;
         if square > 0.0 {
             ZEROS.take(&mut point, ANTIRESONANCE);
+            point[PAIR] =
+                self.shares.place(plant.pair[0] / (RINGING_SHARE * self.room_for_pair(lags)));
             point[ZERO_TIME] = self.ratios.place((square / plant.pair[1]).sqrt());
             point[ZERO_DAMPING] = self.dampings.place(0.5 * lead / square.sqrt() / plant.damping());
             point[SHAPE] = self.ringing_shapes.place(1.0 / plant.damping());
@@ -237,7 +243,7 @@ mod tests {
             longest_inverse: 0.3,
             lateness: 0.002,
             is_unstable: false,
-            may_have_antiresonance: true,
+            fastest_antiresonance: f64::INFINITY,
         };
         let (prior, mut rng) = (PlantPrior::new(scales), fastrand::Rng::with_seed(0));
         for _ in 0..500 {

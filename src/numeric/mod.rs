@@ -1,32 +1,19 @@
 //! Numerical building blocks that know nothing about control.
 
-pub mod chebyshev;
-pub mod convolution;
-pub mod eigen;
-pub mod elementary;
-pub mod exponential;
-pub mod fma;
-pub mod graph;
-pub mod interrupt;
-pub mod jet;
-pub mod lanes;
-pub mod lapack;
-pub mod least_squares;
-pub mod lu;
-pub mod memory;
-pub mod mixture;
-pub mod node_map;
-pub mod polynomial;
-pub mod quadratic_program;
-pub mod quasi_newton;
-pub mod roots;
-pub mod scalar;
-pub mod scaling;
-pub mod series;
-pub mod sparse;
-pub mod tempering;
+mod linalg;
+mod polynomials;
+mod runtime;
+mod sampling;
+mod simd;
+mod solvers;
 pub mod text;
-pub mod threads;
+
+pub use linalg::{eigen, exponential, graph, lapack, lu, scaling, sparse};
+pub use polynomials::{chebyshev, convolution, jet, node_map, polynomial, roots, series};
+pub use runtime::{interrupt, memory, threads};
+pub use sampling::{mixture, tempering};
+pub use simd::{elementary, fma, lanes};
+pub use solvers::{least_squares, quadratic_program, quasi_newton, scalar};
 
 use multiversion::multiversion;
 use ndarray::{Array2, ArrayView2, Axis};

@@ -5,8 +5,8 @@ use std::ops::{Add, Mul};
 use ndarray::Array2;
 
 use super::jet::Jet;
-use super::{Complex, eigen};
 use crate::error::Result;
+use crate::numeric::{Complex, eigen};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Polynomial(Vec<f64>);
@@ -124,7 +124,7 @@ impl Polynomial {
         let top = self.root_scale().max(f64::MIN_POSITIVE);
         let ratio =
             |radius: f64| self.magnitude(radius) / self.at(radius * Complex::new(0.02, 1.0)).norm();
-        super::log_spaced(1e-8 * top, top, 8.0).into_iter().map(ratio).fold(1.0, f64::max)
+        crate::numeric::log_spaced(1e-8 * top, top, 8.0).into_iter().map(ratio).fold(1.0, f64::max)
     }
 
     /// The size of the largest root, within a factor of the degree.
@@ -251,7 +251,7 @@ impl Mul for &Polynomial {
     fn mul(self, other: Self) -> Polynomial {
         let mut product = vec![0.0; self.0.len().saturating_add(other.0.len())];
         for (k, &c) in self.0.iter().enumerate() {
-            super::add_scaled(&mut product[k..], c, &other.0);
+            crate::numeric::add_scaled(&mut product[k..], c, &other.0);
         }
         Polynomial::ascending(product)
     }

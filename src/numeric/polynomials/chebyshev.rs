@@ -4,8 +4,8 @@ use std::sync::LazyLock;
 
 use ndarray::Array2;
 
-use super::fma::Fma;
-use super::{lu, scalar};
+use crate::numeric::fma::Fma;
+use crate::numeric::{lu, scalar};
 
 pub const TERMS: usize = 16;
 pub type Lanes = [f64; TERMS];
@@ -122,7 +122,7 @@ impl Piece {
 
     #[inline(always)]
     pub fn add_scaled(&mut self, factor: f64, other: &Self) {
-        super::add_scaled(&mut self.0, factor, &other.0);
+        crate::numeric::add_scaled(&mut self.0, factor, &other.0);
     }
 
     /// A bound on the distance from the mean coefficient.
@@ -230,7 +230,7 @@ mod tests {
     #[test]
     fn gauss_rule_is_exact_to_degree_31() {
         let (points, weights) = &*GAUSS;
-        let integral = super::super::dot(&points.map(|x| x.powi(31)), weights);
+        let integral = crate::numeric::dot(&points.map(|x| x.powi(31)), weights);
         assert!((integral - 1.0 / 32.0).abs() < 1e-15);
     }
 }

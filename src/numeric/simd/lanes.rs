@@ -2,8 +2,8 @@
 
 use std::ops::{Add, Div, Mul, Sub};
 
-use super::Complex;
 use super::fma::Fma;
+use crate::numeric::Complex;
 
 macro_rules! register {
     ($name:ident, $count:ident, $bytes:literal) => {

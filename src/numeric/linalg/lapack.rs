@@ -4,8 +4,8 @@
 use std::ffi::c_void;
 use std::sync::OnceLock;
 
-use super::{Complex, interrupt};
 use crate::error::{Error, Result};
+use crate::numeric::{Complex, interrupt};
 
 /// A routine's name, and a letter for what each of its arguments points to: a character, an integer,
 /// a double or a complex double.

@@ -8,7 +8,7 @@ pub fn convolve(a: &[f64], b: &[f64]) -> Vec<f64> {
     let mut planner = RealFftPlanner::new();
     let (forward, backward) = (planner.plan_fft_forward(length), planner.plan_fft_inverse(length));
     let [mut product, other] = [a, b].map(|signal| {
-        super::interrupt::checkpoint();
+        crate::numeric::interrupt::checkpoint();
         let (mut padded, mut spectrum) = (forward.make_input_vec(), forward.make_output_vec());
         padded[..signal.len()].copy_from_slice(signal);
         forward.process(&mut padded, &mut spectrum).expect("the buffers are the planner's own");

@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2};
 
-use super::lu::{self, Lu};
+use crate::numeric::lu::{self, Lu};
 
 /// The constraint `normal · x <= limit`.
 #[derive(Clone, Debug)]

@@ -1,8 +1,8 @@
 //! The roots of a polynomial, with their multiplicities.
 
 use super::polynomial::Polynomial;
-use super::{Complex, divide};
 use crate::error::Result;
+use crate::numeric::{Complex, divide};
 
 /// The roots, polished. Eigenvalues scatter a multiple root by a root of the rounding error; such a
 /// group is replaced by the point at which the polynomial's derivatives vanish too.

@@ -5,8 +5,8 @@ use std::f64::consts::PI;
 
 use fastrand::Rng;
 
-use super::dot;
 use super::tempering::normal;
+use crate::numeric::dot;
 
 const DEGREES_OF_FREEDOM: usize = 6;
 /// The points that a component needs for each coordinate. Those of a Markov chain repeat each other.

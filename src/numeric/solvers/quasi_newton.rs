@@ -2,8 +2,8 @@
 
 use ndarray::{Array1, Array2, Axis};
 
-use super::interrupt;
-use super::lanes::WIDTH;
+use crate::numeric::interrupt;
+use crate::numeric::lanes::WIDTH;
 
 /// Those of one line search, as multiples of the quasi-Newton step.
 const STEP_LENGTHS: [f64; WIDTH] = [4.0, 2.0, 1.0, 0.5, 0.2, 0.06, 0.015, 0.003];
@@ -71,7 +71,7 @@ impl Ascent<'_> {
     }
 
     fn moved(&self, point: &[f64], direction: &Array1<f64>, length: f64) -> Vec<f64> {
-        let length = length / super::max_abs(direction).max(1.0);
+        let length = length / crate::numeric::max_abs(direction).max(1.0);
         let mut moved = point.to_vec();
         for (&(k, [low, high]), change) in self.free.iter().zip(direction) {
             moved[k] = (point[k] + length * change).clamp(low, high);

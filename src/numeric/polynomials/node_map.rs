@@ -6,9 +6,9 @@ use std::sync::LazyLock;
 use multiversion::multiversion;
 
 use super::chebyshev::{Lanes, NODES, Piece, TERMS, combine};
-use super::exponential::Flow;
-use super::fma::{Fma, fma};
-use super::{add_scaled, interrupt};
+use crate::numeric::exponential::Flow;
+use crate::numeric::fma::{Fma, fma};
+use crate::numeric::{add_scaled, interrupt};
 
 /// A stretch between nodes that is `2^size` 64ths long.
 struct Stretch {

@@ -3,8 +3,8 @@
 use multiversion::multiversion;
 use ndarray::Array2;
 
-use super::lu::Lu;
-use super::{add_scaled, dot, interrupt};
+use crate::numeric::lu::Lu;
+use crate::numeric::{add_scaled, dot, interrupt};
 
 /// The weights of `columns` that come closest to `target`, which becomes the residual. It works by
 /// Gram-Schmidt in place. A column of which less than the share `floor` is new gets no weight, and
@@ -142,7 +142,7 @@ impl Bounded<'_> {
         damping: f64,
     ) -> Vec<f64> {
         let n = point.len();
-        let largest = super::max_abs(normal.diag());
+        let largest = crate::numeric::max_abs(normal.diag());
         let mut matrix = normal.clone();
         matrix.diag_mut().mapv_inplace(|d| d + damping * d.max(1e-6 * largest));
         let mut target: Vec<f64> = gradient.iter().map(|g| -g).collect();

@@ -8,9 +8,9 @@ use std::collections::VecDeque;
 
 use fastrand::Rng;
 
-use super::lanes::WIDTH;
-use super::{interrupt, threads};
 use crate::error::Result;
+use crate::numeric::lanes::WIDTH;
+use crate::numeric::{interrupt, threads};
 
 pub trait Posterior: Sync {
     fn draw_from_prior(&self, rng: &mut Rng) -> Vec<f64>;
@@ -103,7 +103,7 @@ fn next_rise(particles: &[Particle], most: f64) -> f64 {
     let leaves_half = |rise: &f64| {
         let weights = weights(particles, *rise);
         2.0 * weights.iter().sum::<f64>().powi(2)
-            >= particles.len() as f64 * super::dot(&weights, &weights)
+            >= particles.len() as f64 * crate::numeric::dot(&weights, &weights)
     };
     let ladder: Vec<f64> = (0..512).map(|k| most * 0.95f64.powi(k)).collect();
     ladder[ladder.partition_point(|rise| !leaves_half(rise)).min(ladder.len() - 1)]

@@ -132,7 +132,7 @@ mod tests {
 
     #[test]
     fn agree_with_the_standard_library() {
-        for x in super::super::log_spaced(1e-12, MAX_ANGLE, 500.0) {
+        for x in crate::numeric::log_spaced(1e-12, MAX_ANGLE, 500.0) {
             for (x, fused) in [(x, false), (-x, false), (x, true), (-x, true)] {
                 let fma = Fma { fused };
                 let (sin, cos) = sin_cos(fma, x);

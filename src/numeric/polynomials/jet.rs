@@ -2,7 +2,7 @@
 
 use std::ops::{Add, Div, Mul, Sub};
 
-use super::{Complex, divide};
+use crate::numeric::{Complex, divide};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Jet {

@@ -3,8 +3,8 @@
 use ndarray::{Array2, ArrayView2, s};
 
 use super::lapack::{self, Scalar};
-use super::{Complex, dot, interrupt, memory};
 use crate::error::{Error, Result};
+use crate::numeric::{Complex, dot, interrupt, memory};
 
 const FAILED: Error = Error::NoConvergence { what: "the eigenvalue solver" };
 

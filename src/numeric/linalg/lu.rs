@@ -5,8 +5,8 @@ use std::ops::{Add, Div, Mul, Sub};
 
 use ndarray::{Array2, ArrayView2};
 
-use super::jet::Jet;
-use super::{Complex, interrupt, rough_norm};
+use crate::numeric::jet::Jet;
+use crate::numeric::{Complex, interrupt, rough_norm};
 
 pub trait Entry:
     Copy
@@ -141,10 +141,11 @@ impl Lu {
             vector.swap(a, b);
         }
         for i in 0..self.size {
-            vector[i] -= super::dot(&row(i)[..i], &vector[..i]);
+            vector[i] -= crate::numeric::dot(&row(i)[..i], &vector[..i]);
         }
         for i in (0..self.size).rev() {
-            vector[i] = (vector[i] - super::dot(&row(i)[i + 1..], &vector[i + 1..])) / row(i)[i];
+            vector[i] =
+                (vector[i] - crate::numeric::dot(&row(i)[i + 1..], &vector[i + 1..])) / row(i)[i];
         }
     }
 }

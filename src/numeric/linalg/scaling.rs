@@ -2,9 +2,9 @@
 
 use ndarray::{Array1, Array2, Axis, s};
 
-use super::Complex;
 use super::eigen::{singular_values, svd};
 use crate::error::Result;
+use crate::numeric::Complex;
 
 /// A matrix is singular if, once evened out, its singular values span more than this.
 const SINGULAR: f64 = 1e-13;
@@ -17,7 +17,7 @@ fn evened(matrix: &Array2<Complex>, free: [bool; 2]) -> (Array2<Complex>, [Array
     for _ in 0..30 {
         for axis in (0..2).filter(|&axis| free[axis]) {
             for (mut line, total) in scaled.axis_iter_mut(Axis(axis)).zip(&mut factors[axis]) {
-                let size: f64 = line.iter().map(|&entry| super::rough_norm(entry)).sum();
+                let size: f64 = line.iter().map(|&entry| crate::numeric::rough_norm(entry)).sum();
                 let factor = if size.is_normal() { (-size.log2().round()).exp2() } else { 1.0 };
                 line.mapv_inplace(|entry| entry * factor);
                 *total *= factor;

@@ -7,7 +7,7 @@
 use ndarray::ArrayView2;
 
 use super::sparse::Sparse;
-use super::{add_scaled, dot, interrupt};
+use crate::numeric::{add_scaled, dot, interrupt};
 
 /// The series is used while `rate * duration` is at most this; it then cancels under two digits.
 pub const SERIES_REACH: f64 = 4.0;
@@ -71,7 +71,8 @@ impl<const TERMS: usize> Transition<TERMS> {
         if n > 16 && self.thin.is_none() {
             let matrix =
                 |entries, width| ArrayView2::from_shape((n, width), entries).expect("n rows");
-            let product = super::product(matrix(&self.growth[..], n), matrix(right, width));
+            let product =
+                crate::numeric::product(matrix(&self.growth[..], n), matrix(right, width));
             return sum.iter_mut().zip(&product).for_each(|(sum, term)| *sum += term);
         }
         for i in 0..n {

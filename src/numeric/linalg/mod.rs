@@ -1,0 +1,9 @@
+//! Matrices: factorisations, the exponential, sparse rows and their graphs.
+
+pub mod eigen;
+pub mod exponential;
+pub mod graph;
+pub mod lapack;
+pub mod lu;
+pub mod scaling;
+pub mod sparse;

@@ -1,0 +1,4 @@
+//! Draws from a posterior.
+
+pub mod mixture;
+pub mod tempering;

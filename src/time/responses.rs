@@ -5,9 +5,11 @@ use std::ops::ControlFlow;
 use multiversion::multiversion;
 use ndarray::{Array2, Array3, ArrayView2, s};
 
+use super::delay_free::{self, even};
 use super::drive::{Drive, Hold};
+use super::fractional::half_order;
+use super::impulses;
 use super::stepper::{self, Effort, Segment};
-use super::{even, half_order, impulses, sampled};
 use crate::error::{Error, Result, all_finite, all_finite_slice, ordered_times};
 use crate::model::{Form, Realization, System};
 use crate::numeric::fma::fma;
@@ -49,7 +51,7 @@ impl Branch {
     /// At a jump the value is the one just after it. `slack` is the rounding error of `times`.
     pub fn respond(&self, drive: &Drive, times: &[f64], slack: f64) -> Result<Array2<f64>> {
         if self.realization.delays.is_empty() {
-            return sampled::respond(&self.realization, drive, self.delay, times, slack);
+            return delay_free::respond(&self.realization, drive, self.delay, times, slack);
         }
         self.follow(drive, times, slack)
     }
@@ -191,7 +193,7 @@ pub fn simulate(
     require_room(system, times, 1)?;
     let slack = rounding_of(times);
     if let (Some(inputs), Some(interval), false) =
-        (inputs.as_slice(), sampled::even_interval(times, slack), system.is_half_order())
+        (inputs.as_slice(), delay_free::even_interval(times, slack), system.is_half_order())
         && let ([only], true) = (&branches(system)?[..], system.is_scalar())
     {
         let found =

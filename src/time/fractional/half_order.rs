@@ -4,9 +4,6 @@ use std::ops::ControlFlow;
 
 use ndarray::{Array1, Array2, Array3, s};
 
-use super::drive::{Drive, Hold};
-use super::responses::{self, Branch, branches, rounding_of};
-use super::{modal, sampled, stepper};
 use crate::error::{Error, Result};
 use crate::model::{Form, Realization, System};
 use crate::numeric::chebyshev::{GAUSS, TERMS};
@@ -14,15 +11,19 @@ use crate::numeric::convolution::convolve;
 use crate::numeric::fma::Fma;
 use crate::numeric::{add_scaled, dot, threads};
 use crate::pade::{Band, Modes, corner_range, rational_approximation};
+use crate::time::delay_free::{self, modal};
+use crate::time::drive::{Drive, Hold};
+use crate::time::responses::{self, Branch, branches, rounding_of};
+use crate::time::stepper;
 
 /// Steps between rates, for errors near 1e-12 in closed form, 1e-10 and 1e-7 in the stepper.
-pub(super) const FINE: f64 = 0.35;
+pub(crate) const FINE: f64 = 0.35;
 const OPEN: f64 = 0.42;
 const LOOP: f64 = 0.6;
 
 /// The band that serves `times`: its slow end outlasts the last of them, and its fast end has died
 /// out by the soonest that any follows a change of the input.
-pub(super) fn band_for(drive: &Drive, delay: f64, times: &[f64], slack: f64, spacing: f64) -> Band {
+pub(crate) fn band_for(drive: &Drive, delay: f64, times: &[f64], slack: f64, spacing: f64) -> Band {
     let (mut soonest, mut sample) = (f64::INFINITY, 0);
     for elapsed in times.iter().map(|time| time - delay).filter(|&elapsed| elapsed > slack) {
         while drive.times.get(sample + 1).is_some_and(|&next| next < elapsed - slack) {
@@ -38,7 +39,7 @@ pub(super) fn band_for(drive: &Drive, delay: f64, times: &[f64], slack: f64, spa
 }
 
 /// A rational system that serves up to `horizon`, and at least `soonest` after an input's jump.
-pub(super) fn stand_in(system: &System, horizon: f64, soonest: f64) -> Result<System> {
+pub(crate) fn stand_in(system: &System, horizon: f64, soonest: f64) -> Result<System> {
     let horizon = if horizon.is_normal() { horizon } else { 1.0 };
     let is_open = system.is_scalar() && system.split_delay()?.1.delays().is_empty();
     // A delay in a loop brings each kink round again at times that no output grid foresees.
@@ -107,7 +108,7 @@ fn by_convolution(branch: &Branch, drive: &Drive, slack: f64) -> Result<Array2<f
 }
 
 /// The outputs at `times`, indexed by time and output.
-pub(super) fn respond(
+pub(crate) fn respond(
     system: &System,
     drive: &Drive,
     times: &[f64],
@@ -142,7 +143,7 @@ pub(super) fn respond(
     } else {
         let is_long = drive.times.len() > 20
             && drive.times == times
-            && sampled::even_interval(times, slack).is_some();
+            && delay_free::even_interval(times, slack).is_some();
         for branch in branches(&stand_in(system, times[times.len() - 1], 40.0 / band.high)?)? {
             all += &match (system.is_half_order(), is_long) {
                 (false, _) => branch.respond(drive, times, slack)?,
@@ -157,7 +158,7 @@ pub(super) fn respond(
     }
 }
 
-pub(super) fn step(system: &System, times: &[f64]) -> Result<Array3<f64>> {
+pub(crate) fn step(system: &System, times: &[f64]) -> Result<Array3<f64>> {
     let (outputs, inputs) = system.shape();
     let mut all = Array3::zeros((times.len(), outputs, inputs));
     let of_input = |&j: &usize| {
@@ -175,7 +176,7 @@ pub(super) fn step(system: &System, times: &[f64]) -> Result<Array3<f64>> {
 }
 
 /// Where the response starts as `1 / √t`, faster modes make the first value ever larger.
-pub(super) fn impulse(system: &System, times: &[f64]) -> Result<(Array3<f64>, bool)> {
+pub(crate) fn impulse(system: &System, times: &[f64]) -> Result<(Array3<f64>, bool)> {
     let delay = if system.is_scalar() { system.split_delay()?.0 } else { 0.0 };
     let soonest =
         1.0 / band_for(&Drive::constant(&[1.0]), delay, times, rounding_of(times), OPEN).high;

@@ -8,7 +8,7 @@ use crate::model::System;
 
 /// How a stable step response nears its final value: as `coefficient * t^-exponent`.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Tail {
+pub(crate) struct Tail {
     pub exponent: f64,
     pub coefficient: f64,
     /// The time by which the other terms have begun to fade.

@@ -4,14 +4,15 @@ use std::ops::Range;
 
 use ndarray::{Array2, Axis};
 
-use super::drive::{Drive, Hold};
 use super::half_order::{FINE, band_for};
-use super::responses::rounding_of;
-use super::{HeldInput, modal, sampled};
 use crate::error::Result;
 use crate::model::{Realization, Variable};
 use crate::numeric::polynomial::Polynomial;
 use crate::pade::Modes;
+use crate::time::HeldInput;
+use crate::time::delay_free::{self, modal};
+use crate::time::drive::{Drive, Hold};
+use crate::time::responses::rounding_of;
 
 /// The responses of `x^k / den(x)`, for each `k` of `powers`, to a held input; `None` where `den` has
 /// nearly repeated roots that the closed form cannot take.
@@ -38,7 +39,7 @@ pub fn power_responses(
         };
         let chain = Realization::plain(Array2::from_shape_fn((n + powers.end, n + 1), entry), n)?
             .balanced();
-        let all = sampled::respond(&chain, &drive, delay, times, slack)?;
+        let all = delay_free::respond(&chain, &drive, delay, times, slack)?;
         return Ok(Some(
             all.columns().into_iter().skip(powers.start).map(|column| column.to_vec()).collect(),
         ));

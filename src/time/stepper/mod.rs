@@ -6,15 +6,19 @@
 //! that matter. A step may be longer than a delay; that channel then reads the step's own result,
 //! which is solved for.
 
+pub mod dynamics;
+pub mod history;
+pub mod switched;
+pub mod tolerance;
+
 use std::ops::ControlFlow;
 
 use multiversion::multiversion;
 use ndarray::Array2;
 
-use super::drive::Drive;
-use super::dynamics::{Channel, Dynamics, Stride};
-use super::history::{History, SMOOTH, Window};
-use super::tolerance::{Scale, leftovers};
+use self::dynamics::{Channel, Dynamics, Stride};
+use self::history::{History, SMOOTH, Window};
+use self::tolerance::{Scale, leftovers};
 use crate::error::{Error, Result};
 use crate::model::Realization;
 use crate::numeric::chebyshev::{Lanes, NODES, Piece, TERMS};
@@ -23,6 +27,7 @@ use crate::numeric::fma::{Fma, fma};
 use crate::numeric::lu::Lu;
 use crate::numeric::node_map::NodeMap;
 use crate::numeric::{add_scaled, interrupt, max_abs};
+use crate::time::drive::Drive;
 
 /// Times that differ by this share are the same time.
 const TIME_SLACK: f64 = 64.0 * f64::EPSILON;
@@ -157,7 +162,7 @@ enum Trial {
     TooLong,
 }
 
-pub(super) struct Stepper {
+pub(crate) struct Stepper {
     pub dynamics: Dynamics,
     sources: usize,
     shortest_delay: f64,
@@ -197,7 +202,7 @@ pub(super) struct Stepper {
 
 /// Returns the step's width, unless the driver abandons it.
 #[multiversion(targets("x86_64+avx2+fma"))]
-pub(super) fn take_step<D: Driver>(
+pub(crate) fn take_step<D: Driver>(
     stepper: &mut Stepper,
     driver: &mut D,
     next_event: f64,

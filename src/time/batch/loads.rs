@@ -1,11 +1,11 @@
 //! The load responses of many loops round one plant.
 
 use super::load_loop::LoadLoop;
-use super::metrics::{absolute_integral, step_info};
 use crate::error::Result;
 use crate::frequency::{dc_gain, response};
 use crate::model::{Pid, System};
 use crate::pade::{Band, corner_range, rational_approximation};
+use crate::time::metrics::{absolute_integral, step_info};
 
 /// The rates over which a rational plant stands in for a half-order one.
 fn band(plant: &System) -> Result<Band> {

@@ -3,16 +3,16 @@
 use std::f64::consts::TAU;
 use std::ops::ControlFlow;
 
-use super::drive::Drive;
-use super::half_order::stand_in;
-use super::metrics::{final_value, follow_until_settled};
-use super::responses::branches;
-use super::stepper;
-use super::tail::Tail;
+use super::{final_value, follow_until_settled};
 use crate::error::Result;
 use crate::model::System;
 use crate::numeric::threads;
 use crate::pade::corner_range;
+use crate::time::drive::Drive;
+use crate::time::fractional::half_order::stand_in;
+use crate::time::fractional::tail::Tail;
+use crate::time::responses::branches;
+use crate::time::stepper;
 
 /// Pieces after which a lightly damped response has shown what it does.
 const ENOUGH_PIECES: usize = 2000;
@@ -56,7 +56,7 @@ fn round_up(time: f64) -> f64 {
 /// within 2 % of its final value, or 10 % if it nears that as `1 / √t`.
 fn half_order_horizon(element: &System, value: f64) -> Result<f64> {
     let band = if Tail::of(&element.visible()?)?.exponent < 1.0 { 0.1 } else { 0.02 };
-    let settled = super::step_info(element, (0.1, 0.9), band)?.settling_time;
+    let settled = crate::time::step_info(element, (0.1, 0.9), band)?.settling_time;
     Ok(if value == 0.0 || band < 0.1 { 1.5 * settled } else { settled })
 }
 

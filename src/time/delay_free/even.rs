@@ -4,11 +4,11 @@
 use multiversion::multiversion;
 use ndarray::s;
 
-use super::drive::Hold;
 use crate::model::Realization;
 use crate::numeric::exponential::Flow;
 use crate::numeric::fma::fma;
 use crate::numeric::{add_scaled, dot};
+use crate::time::drive::Hold;
 
 const BLOCK: usize = 8;
 

@@ -25,7 +25,7 @@ const LONGEST_WAIT: usize = 1_000_000_000;
 const EXACT_SAMPLES: usize = 8;
 
 /// A half-order system's stand-in over the time scales that the samples can show; any other as it is.
-pub(super) fn rational_for_sampling(system: &System, interval: f64) -> Result<System> {
+pub(crate) fn rational_for_sampling(system: &System, interval: f64) -> Result<System> {
     if !system.is_half_order() {
         return Ok(system.clone());
     }
@@ -39,7 +39,7 @@ pub(super) fn rational_for_sampling(system: &System, interval: f64) -> Result<Sy
 }
 
 /// Whole samples, and the rest: up to one more, and 0 only for no delay.
-pub(super) fn cut_into_samples(delay: f64, interval: f64) -> Result<(usize, f64)> {
+pub(crate) fn cut_into_samples(delay: f64, interval: f64) -> Result<(usize, f64)> {
     if delay / interval > LONGEST_WAIT as f64 {
         return Err(Error::Limit { what: "the delay in samples", limit: LONGEST_WAIT, hint: "" });
     }

@@ -3,11 +3,11 @@
 use std::collections::HashMap;
 
 use super::dynamics::Dynamics;
-use super::responses::read_segment;
-use super::stepper::{Driver, Segment, Stepper, take_step};
+use super::{Driver, Segment, Stepper, take_step};
 use crate::error::Result;
 use crate::model::Realization;
 use crate::numeric::chebyshev::Piece;
+use crate::time::responses::read_segment;
 
 /// The tables of this many modes are kept for their return.
 const KEPT_MODES: usize = 256;

@@ -1,13 +1,16 @@
 //! Simulation without delays in loops: the state goes exactly from each time to the next.
 
+pub mod even;
+pub mod modal;
+
 use ndarray::{Array2, s};
 
-use super::drive::Drive;
 use crate::error::{Error, Result};
 use crate::model::Realization;
 use crate::numeric::exponential::{Flow, Transition};
 use crate::numeric::sparse::Sparse;
 use crate::numeric::{add_scaled, interrupt};
+use crate::time::drive::Drive;
 
 /// The outputs of a realization with no channels, `delay` later, at `times`. Times within `slack`
 /// of each other are the same time.

@@ -1,18 +1,21 @@
 //! Figures of a step response, solved for on its polynomial pieces.
 
+pub mod horizon;
+pub mod lobes;
+
 use std::ops::ControlFlow;
 
-use super::drive::Drive;
-use super::half_order::stand_in;
-use super::lobes::Lobes;
-use super::responses::{Branch, branches};
-use super::stepper::{self, Effort, Segment};
-use super::tail::Tail;
+use self::lobes::Lobes;
 use crate::error::{Error, Result};
 use crate::frequency::{Stability, Transfer, dc_gain, stability};
 use crate::model::System;
 use crate::numeric::chebyshev::{GAUSS, Piece, TERMS};
 use crate::numeric::fma::Fma;
+use crate::time::drive::Drive;
+use crate::time::fractional::half_order::stand_in;
+use crate::time::fractional::tail::Tail;
+use crate::time::responses::{Branch, branches};
+use crate::time::stepper::{self, Effort, Segment};
 
 /// The integrals are of the final value minus the response, from time 0 on.
 #[derive(Clone, Debug, Default)]
@@ -33,7 +36,7 @@ pub struct StepInfo {
 }
 
 /// The final value of a step response, or the reason that it has none.
-pub(super) fn final_value(system: &System) -> Result<std::result::Result<f64, Stability>> {
+pub(crate) fn final_value(system: &System) -> Result<std::result::Result<f64, Stability>> {
     let visible = system.visible()?;
     let value = dc_gain(&visible)?[[0, 0]];
     Ok(match stability(&visible)? {
@@ -46,7 +49,7 @@ pub(super) fn final_value(system: &System) -> Result<std::result::Result<f64, St
 /// Hands `visit` the start, the width and the distance from `final_value` of each piece of a
 /// stable step response, until that distance stays under `closeness` times its largest.
 /// Returns whether that happened within `most_pieces`.
-pub(super) fn follow_until_settled(
+pub(crate) fn follow_until_settled(
     system: &System,
     final_value: f64,
     closeness: f64,

@@ -4,9 +4,9 @@ use std::f64::consts::PI;
 
 use ndarray::{Axis, aview1};
 
-use super::{Hold, simulate};
 use crate::error::Result;
 use crate::model::{Ratio, System};
+use crate::time::{Hold, simulate};
 
 fn integrated(values: &[f64], times: &[f64], hold: Hold) -> Result<Vec<f64>> {
     let half = System::from(Ratio::from_coefficients(&[1.0], &[1.0, 0.0], 0.0)?).read_in_root();

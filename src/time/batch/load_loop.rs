@@ -9,7 +9,6 @@ use std::sync::OnceLock;
 use multiversion::multiversion;
 use ndarray::s;
 
-use super::lobes::Lobes;
 use crate::error::Result;
 use crate::model::{Pid, Realization, System};
 use crate::numeric::chebyshev::{Piece, TERMS};
@@ -17,6 +16,7 @@ use crate::numeric::exponential::Flow;
 use crate::numeric::fma::{Fma, fma};
 use crate::numeric::lanes::{LANES, Lanes};
 use crate::numeric::node_map::NodeMap;
+use crate::time::metrics::lobes::Lobes;
 
 /// A step may span this many of the shortest time constant.
 const REACH: f64 = 7.0;

@@ -5,12 +5,12 @@ use std::ops::Range;
 
 use multiversion::multiversion;
 
-use super::drive::{Drive, Hold};
 use crate::error::Result;
 use crate::numeric::elementary::exp_m1;
 use crate::numeric::fma::{Fma, fma};
 use crate::numeric::{Complex, dot, interrupt};
 use crate::pade::{Modes, Weights};
+use crate::time::drive::{Drive, Hold};
 
 /// Over one duration: the state's response to a unit input, and to a unit slope.
 #[derive(Clone, Default)]

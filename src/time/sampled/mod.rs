@@ -1,0 +1,5 @@
+//! Plants and loops under a controller that samples.
+
+pub mod device_loop;
+pub mod discrete;
+pub mod held;

@@ -160,7 +160,7 @@ class Log(Result):
                 f"this log has no time stamps, so a window is in its own times, {self.t[0]:g} to "
                 f"{self.t[-1]:g}; got {moment!r}"
             )
-        from .reader.window import time_of
+        from .reader.time.window import time_of
 
         return time_of(moment, self._origin, float(self.t[-1]))
 

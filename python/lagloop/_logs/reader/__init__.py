@@ -84,7 +84,7 @@ def read_log(
     ('time_s', 'heater_percent', 'temperature_C')
     """
     from .assembly import Request, assembled
-    from .times import Hints
+    from .time.times import Hints
 
     if sample_time is not None:
         sample_time = positive("sample_time", sample_time)

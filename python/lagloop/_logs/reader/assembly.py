@@ -10,15 +10,16 @@ import numpy as np
 from ..._base.arrays import Floats
 from ..._base.errors import Doubt, InputError
 from ..log import Log
-from . import historian, series
-from .columns import choose, own_set_point
-from .names import is_called
-from .own_clocks import has_own_clocks, on_one_clock
-from .rows import one_run
-from .sources import read_table
-from .stamps import by_format
+from .cleaning import historian
+from .cleaning.rows import one_run
+from .columns.choice import choose, own_set_point
+from .columns.names import is_called
+from .formats import series
+from .formats.own_clocks import has_own_clocks, on_one_clock
+from .formats.sources import read_table
 from .table import Table
-from .times import Hints, Times, as_times
+from .time.stamps import by_format
+from .time.times import Hints, Times, as_times
 
 
 @dataclass(frozen=True)

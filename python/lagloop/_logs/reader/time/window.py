@@ -9,8 +9,8 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from ..._base.errors import InputError
-from ..clock import DAY, Origin, zone_called
+from ...._base.errors import InputError
+from ...clock import DAY, Origin, zone_called
 from . import stamps, zones
 from .dates import Date
 

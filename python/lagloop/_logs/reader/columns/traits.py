@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..table import Table
 from .names import is_like_a_set_point
-from .table import Table
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._base.arrays import Floats
-from ..._base.errors import Doubt, InputError
-from ..clock import DAY, Origin
-from ..units import SECONDS, unit_called
-from .historian import milliseconds
+from ...._base.arrays import Floats
+from ...._base.errors import Doubt, InputError
+from ...clock import DAY, Origin
+from ...units import SECONDS, unit_called
+from ..cleaning.historian import milliseconds
+from ..table import Table
 from .stamps import by_format, from_stamps, is_stamped, localised
-from .table import Table
 
 # Seconds from 1970 to 1995 and to 2096.
 _EPOCH = (8e8, 4e9)

@@ -12,13 +12,13 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.arrays import Floats
-from ..._base.errors import InputError
-from ..clock import DAY, Origin
+from ...._base.arrays import Floats
+from ...._base.errors import InputError
+from ...clock import DAY, Origin
+from ..cells import Cells, Typed, Written
+from ..table import Table
 from . import zones
-from .cells import Cells, Typed, Written
 from .dates import Date, midnights
-from .table import Table
 
 _FRAME = re.compile(
     r"\[?(?P<date>.*?)[ ,_:-]*(?:(?<=\d)T)?(?P<before>오전|오후|[上下]午|午[前後])?"

@@ -6,7 +6,7 @@ import io
 from importlib import import_module
 from typing import IO
 
-from ..._base.errors import InputError
+from ...._base.errors import InputError
 
 _STREAMS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "lzma"}
 ZIP = b"PK\x03\x04"

@@ -8,9 +8,9 @@ import shlex
 
 import numpy as np
 
+from ..table import Table
+from ..time.stamps import is_stamped
 from .names import is_called, is_like_a_set_point
-from .stamps import is_stamped
-from .table import Table
 from .traits import Traits
 
 _DRIVES = re.compile(

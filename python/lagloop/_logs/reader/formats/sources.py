@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ... import _core
-from ..._base.errors import InputError, refuse_unused
+from .... import _core
+from ...._base.errors import InputError, refuse_unused
+from ..table import Table
 from . import archives, firmware, frames, series, text
 from .encodings import as_utf8, is_binary
-from .table import Table
 
 _OTHER_FILES = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as xlsx or CSV",

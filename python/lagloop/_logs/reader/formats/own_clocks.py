@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._base.errors import InputError
+from ...._base.errors import InputError
+from ..cells import Written
+from ..columns.names import is_called, words
+from ..table import Table
+from ..time.stamps import is_date_only, is_stamped
+from ..time.times import Hints, Times, as_times
 from . import series
-from .cells import Written
-from .names import is_called, words
-from .stamps import is_date_only, is_stamped
-from .table import Table
-from .times import Hints, Times, as_times
 
 
 def has_own_clocks(table: Table) -> bool:

@@ -7,10 +7,10 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.arrays import Floats
-from ..._base.errors import Doubt
-from .cells import Held, Written
-from .table import Table
+from ...._base.arrays import Floats
+from ...._base.errors import Doubt
+from ..cells import Held, Written
+from ..table import Table
 
 _NO_VALUE = [-127, -999, -999.9, -9999, -99999, -32768, 9999, 99999, 32767, 65535]
 

@@ -8,13 +8,13 @@ from numbers import Real
 
 import numpy as np
 
-from ..._base.arrays import Floats, integer
-from ..._base.errors import Doubt, InputError
-from .cells import is_quantity
+from ...._base.arrays import Floats, integer
+from ...._base.errors import Doubt, InputError
+from ..cells import is_quantity
+from ..table import Table
+from ..time.stamps import is_date_only, is_stamped
 from .names import folded, is_called, is_like_a_set_point, loop_of, without_unit
-from .stamps import is_date_only, is_stamped
 from .suggestion import advice
-from .table import Table
 from .traits import Traits
 
 _CELLS_GUESSED_ON = 15_000

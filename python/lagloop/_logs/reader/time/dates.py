@@ -12,8 +12,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.arrays import Floats
-from ..._base.errors import InputError
+from ...._base.arrays import Floats
+from ...._base.errors import InputError
 
 NUMERIC_DATE = re.compile(r"\d{1,4}([-/.]) ?\d{1,2}\1 ?\d{1,4}\.?|\d{4}\D ?\d\d?\D ?\d\d?[일日]")
 _LANGUAGES = "de fr es it pt nl sv da nb fi pl cs sk sl hu ro tr el ru uk bg ca"

@@ -8,15 +8,15 @@ from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
 
-from ..._base.errors import Doubt, InputError
-from ..._core import Records
-from . import marks
-from .cells import TYPED, Written, is_quantity
-from .dates import NUMERIC_DATE
-from .marks import NUMBER, DecimalMark, normalised
-from .names import is_called
-from .stamps import is_stamp
-from .table import Table
+from ...._base.errors import Doubt, InputError
+from ...._core import Records
+from .. import marks
+from ..cells import TYPED, Written, is_quantity
+from ..columns.names import is_called
+from ..marks import NUMBER, DecimalMark, normalised
+from ..table import Table
+from ..time.dates import NUMERIC_DATE
+from ..time.stamps import is_stamp
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _NUMBER = re.compile(f"{TYPED}?{NUMBER}")

@@ -9,14 +9,15 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.arrays import Floats
-from ..._base.errors import InputError
-from ..._core import Records
-from . import historian, text
-from .cells import Held, Typed, Written
-from .names import is_called
-from .stamps import is_stamped
-from .table import Table
+from ...._base.arrays import Floats
+from ...._base.errors import InputError
+from ...._core import Records
+from ..cells import Held, Typed, Written
+from ..cleaning import historian
+from ..columns.names import is_called
+from ..table import Table
+from ..time.stamps import is_stamped
+from . import text
 
 _TAGS = (
     r"^((tag|point|signal|var|variable|item|channel|sensor|entity|series|metric)[ _]?(name|id)?"

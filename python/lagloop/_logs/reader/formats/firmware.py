@@ -7,13 +7,13 @@ from collections import Counter
 
 import numpy as np
 
-from ..._core import Records
+from ...._core import Records
+from ..cells import Cells, Typed, Written
+from ..columns.names import is_called
+from ..marks import DecimalMark
+from ..table import Table
+from ..time.stamps import is_stamp
 from . import text
-from .cells import Cells, Typed, Written
-from .marks import DecimalMark
-from .names import is_called
-from .stamps import is_stamp
-from .table import Table
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _PAIR = re.compile(

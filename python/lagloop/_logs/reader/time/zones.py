@@ -8,9 +8,9 @@ from functools import cache
 
 import numpy as np
 
-from ..._base.arrays import Floats
-from ..._base.errors import InputError
-from ..clock import zone_called
+from ...._base.arrays import Floats
+from ...._base.errors import InputError
+from ...clock import zone_called
 
 # Hours ahead of UTC. They stand here because a system may have no database of zones.
 _HOURS = {

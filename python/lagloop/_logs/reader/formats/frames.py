@@ -8,11 +8,11 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
-from ..._base.errors import InputError
-from .cells import of_array
-from .marks import DecimalMark
-from .stamps import is_stamp
-from .table import Table
+from ...._base.errors import InputError
+from ..cells import of_array
+from ..marks import DecimalMark
+from ..table import Table
+from ..time.stamps import is_stamp
 
 _Named = Iterator[tuple[object, Any, object]]
 """Each column's label, values and time zone."""

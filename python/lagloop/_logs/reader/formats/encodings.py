@@ -6,7 +6,7 @@ import codecs
 import re
 from contextlib import suppress
 
-from ..._base.errors import Doubt, InputError
+from ...._base.errors import Doubt, InputError
 
 _PIECE = 1 << 20
 _MARKS = (

@@ -7,9 +7,9 @@ from collections import Counter
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.arrays import Floats
-from ..._base.errors import InputError
-from .table import Table
+from ...._base.arrays import Floats
+from ...._base.errors import InputError
+from ..table import Table
 
 
 def _end_of_data(table: Table, clock: int, columns: dict[str, Floats], last_time: int) -> int:

@@ -1,0 +1,1 @@
+"""What is taken out of a table before it becomes a log."""

@@ -1,0 +1,1 @@
+"""The files and objects that a log may come as."""

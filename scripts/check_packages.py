@@ -49,7 +49,9 @@ def check_wheel(wheel: Path, folder: Path) -> None:
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     oldest = [f"{each.replace('>=', '==')}.*" for each in declared if ">=" in each]
     check("oldest", [str(wheel), *oldest, "pytest", "mpmath", "hypothesis", "control"], folder)
-    kernels = [ROOT / "tests" / f"test_{name}.py" for name in ("pade", "reduce", "time")]
+    kernels = [
+        ROOT / "tests" / "systems" / f"test_{name}.py" for name in ("pade", "reduce", "time")
+    ]
     print(run(folder / "oldest" / BIN / "python", "-m", "pytest", "-q", *kernels, cwd=folder))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import integrate, linalg, signal
 
-_BESIDE_THE_CHECKOUT = Path(__file__).resolve().parents[2] / "shared" / "data" / "open"
+_BESIDE_THE_CHECKOUT = Path(__file__).resolve().parents[3] / "shared" / "data" / "open"
 SHARED_LOGS = Path(os.environ.get("LAGLOOP_MEASURED_LOGS", _BESIDE_THE_CHECKOUT))
 
 

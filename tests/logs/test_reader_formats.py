@@ -316,7 +316,7 @@ RECIPES = {
         header="Time,TIC1.OP,TIC1.PV",
     ),
 }
-MANUAL = (Path(__file__).parents[1] / "docs" / "targets.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs" / "targets.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", RECIPES)

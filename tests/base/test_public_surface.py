@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from public_surface import surface
 
-RELEASES = sorted((Path(__file__).parent / "fixtures").glob("surface-*.json"))
+RELEASES = sorted((Path(__file__).parents[1] / "fixtures").glob("surface-*.json"))
 # None stands for the old value on a system, and lets a fit's tuning choose the filter.
 WIDENED = {"*derivative_filter=10.0": "*derivative_filter=None"}
 

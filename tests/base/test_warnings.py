@@ -7,7 +7,7 @@ from pathlib import Path
 import lagloop as ll
 import pytest
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 def test_the_raised_warning_and_the_kept_one_have_the_code():

@@ -16,7 +16,7 @@ import pytest
 from dask import distributed
 from simulated_logs import closed_loop, open_loop
 
-FIXTURE = Path(__file__).parent / "fixtures" / "version-1.json"
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "version-1.json"
 G = ll.fopdt(1 / 3, np.pi, 0.1)
 KINDS = {
     "plant": G,

@@ -11,7 +11,7 @@ import lagloop as ll
 import numpy as np
 import pytest
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 LOOP = ll.PID(1, 0.2) * ll.fopdt(1, 5, 1)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from lagloop import s
 
-PINNED = Path(__file__).parent / "fixtures" / "optima.json"
+PINNED = Path(__file__).parents[1] / "fixtures" / "optima.json"
 HEATER, OMEGA = ll.sopdt(1.5, 120, 8, 3), np.geomspace(0.01, 30, 120)
 LAGGING = ll.sopdt(2, 5, 1, 0.7)
 DESIGNS = {

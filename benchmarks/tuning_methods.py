@@ -7,7 +7,7 @@ from pathlib import Path
 import lagloop as ll
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 from plant_batch import BATCH
 
 warnings.simplefilter("ignore", ll.LagloopWarning)

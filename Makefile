@@ -12,12 +12,12 @@ demo: .venv/runtime
 	@echo "The figure is in demo.png."
 
 test: lint
-	LAGLOOP_TEST_LAPACK="$$($(BIN)/python tests/find_lapack.py)" cargo test --locked
+	LAGLOOP_TEST_LAPACK="$$($(BIN)/python tests/find_lapack.py)" cargo test --locked --workspace
 	$(BIN)/pytest -q -n logical --dist worksteal
 
 lint: build
-	cargo fmt --check
-	cargo clippy --locked --all-targets --features python -- -D warnings
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets --features python -- -D warnings
 	$(BIN)/ruff check --no-cache
 	$(BIN)/ruff format --no-cache --check
 	$(BIN)/mypy

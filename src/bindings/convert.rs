@@ -33,6 +33,11 @@ impl From<Error> for PyErr {
 /// Runs a computation until it ends or Ctrl-C stops it. A panic becomes an ordinary exception.
 pub fn guarded<T>(work: impl FnOnce() -> Result<T>) -> PyResult<T> {
     let internal = |panic: Box<dyn Any + Send>| {
+        // Code that cannot return an error unwinds with it.
+        let panic = match panic.downcast::<Error>() {
+            Ok(error) => return PyErr::from(*error),
+            Err(other) => other,
+        };
         let message = panic.downcast_ref::<String>().map(String::as_str);
         let message = message.or(panic.downcast_ref::<&str>().copied()).unwrap_or("unknown");
         LagloopError::new_err(format!("internal error, please report it: {message}"))

@@ -1,29 +1,44 @@
 //! LAPACK from the capsules that SciPy exports for Cython.
 
-use std::ffi::{CStr, c_void};
+use std::ffi::CStr;
 
+use lapack_sys::{Address, Routine};
 use pyo3::exceptions::{PyException, PyTypeError};
 use pyo3::ffi;
 use pyo3::prelude::*;
 
-use crate::numeric::lapack::Routine;
+use crate::error::Error;
 
-/// The letters of [`Routine::arguments`] for a C signature, which is a capsule's name.
-fn letters(signature: &str) -> Option<String> {
-    let is_wide = |kind: &str| {
-        ["int64_t", "npy_int64", "blas_int", "long"].iter().any(|name| kind.ends_with(name))
+/// The C types that have 64 bits wherever SciPy uses them for LAPACK's integers.
+const WIDE_INTEGERS: [&str; 3] = ["int64_t", "npy_int64", "long long"];
+
+/// From a capsule's name, which is a C signature, to that of a [`Routine`] and its integers' width.
+fn parsed(signature: &str) -> Option<(String, bool)> {
+    let (result, arguments) = signature.strip_suffix(')')?.split_once(" (")?;
+    let pointees = arguments.split(',').map(|argument| argument.trim().strip_suffix('*'));
+    let kinds: Vec<&str> = [Some(result)].into_iter().chain(pointees).collect::<Option<_>>()?;
+    let is_wide = |kind: &str| WIDE_INTEGERS.iter().any(|name| kind.ends_with(name));
+    let letter = |kind: &&str| {
+        let kind = kind.trim();
+        let is = |name: &str, alias: &str| kind.ends_with(name) || kind.ends_with(alias);
+        match kind {
+            "void" => Some('v'),
+            "char" => Some('t'),
+            _ if kind == "int" || is_wide(kind) => Some('i'),
+            _ if is("float_complex", "lapack_c") => Some('c'),
+            _ if is("double_complex", "lapack_z") => Some('z'),
+            _ if is("float", "lapack_s") => Some('s'),
+            _ => is("double", "lapack_d").then_some('d'),
+        }
     };
-    let letter = |argument: &str| match argument.trim().strip_suffix('*')?.trim() {
-        "char" => Some('c'),
-        "int" => Some('i'),
-        kind if is_wide(kind) && cfg!(target_endian = "little") => Some('i'),
-        kind if kind == "double" || kind.ends_with("lapack_d") => Some('d'),
-        kind => (kind.ends_with("double_complex") || kind.ends_with("lapack_z")).then_some('z'),
-    };
-    signature.strip_prefix("void (")?.strip_suffix(')')?.split(',').map(letter).collect()
+    Some((
+        kinds.iter().map(letter).collect::<Option<_>>()?,
+        kinds.iter().any(|kind| is_wide(kind.trim())),
+    ))
 }
 
-fn checked_address(py: Python, Routine { name, arguments }: Routine) -> PyResult<*const c_void> {
+fn checked_address(py: Python, routine: &Routine) -> PyResult<Address> {
+    let name = routine.name;
     let capsule =
         py.import("scipy.linalg.cython_lapack")?.getattr("__pyx_capi__")?.get_item(name)?;
     // SAFETY: both calls check that the object is a capsule, and set an error if it is not. The name
@@ -36,29 +51,32 @@ fn checked_address(py: Python, Routine { name, arguments }: Routine) -> PyResult
     if pointer.is_null() {
         return Err(PyErr::fetch(py));
     }
-    if letters(&signature).as_deref() != Some(arguments) {
-        return Err(PyTypeError::new_err(format!(
+    match parsed(&signature) {
+        Some((letters, is_wide)) if letters == routine.signature => {
+            Ok(Address { pointer: pointer.cast_const(), is_wide })
+        }
+        _ => Err(PyTypeError::new_err(format!(
             "its {name} has the unknown signature {signature:?}; install SciPy from PyPI"
-        )));
+        ))),
     }
-    Ok(pointer.cast_const())
 }
 
-fn address(routine: Routine) -> Result<*const c_void, String> {
-    Python::attach(|py| {
+fn address(routine: &Routine) -> Address {
+    let found = Python::attach(|py| {
         checked_address(py, routine).map_err(|error| {
-            let text = error.to_string();
+            let cause = error.to_string();
             // An extension that is interrupted as it loads may blame its import.
             let chain = std::iter::successors(Some(error), |error| error.cause(py));
             if let Some(stop) = chain.take(20).find(|e| !e.is_instance_of::<PyException>(py)) {
                 super::signals::raise_at_the_end(stop);
             }
-            text
+            Error::NoLapack { cause }
         })
-    })
+    });
+    found.unwrap_or_else(|error| std::panic::resume_unwind(Box::new(error)))
 }
 
 pub fn install() {
     // SAFETY: each signature is checked, and Python never unloads an extension.
-    unsafe { crate::numeric::lapack::set_provider(address) }
+    unsafe { lapack_sys::set_provider(address) }
 }

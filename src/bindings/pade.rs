@@ -11,7 +11,7 @@ use super::record::{Record, record};
 use super::system::PySystem;
 use crate::error::{Error, Result, finite};
 use crate::model::{Realization, System};
-use crate::numeric::{Complex, eigen};
+use crate::numeric::{Complex, lapack};
 use crate::pade::{self, ContinuedFraction, Exact, Pade, PadeForm, Series};
 
 /// The Padé approximant of a delay, from `pade`. It is a `System`.
@@ -149,7 +149,7 @@ pub fn realize<'py>(
 #[pyfunction]
 pub fn condition_number(py: Python, matrix: numpy::PyReadonlyArray2<f64>) -> PyResult<f64> {
     let matrix = matrix.as_array();
-    let values = detached(py, || eigen::singular_values(&matrix.mapv(Complex::from)))?;
+    let values = detached(py, || lapack::singular_values(&matrix.mapv(Complex::from)))?;
     Ok(values
         .first()
         .zip(values.last())

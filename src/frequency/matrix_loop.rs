@@ -16,8 +16,9 @@ use super::transfer::{Fraction, Transfer};
 use super::walk::{FINEST, Sample, steepest, walk};
 use crate::error::{Error, Result};
 use crate::model::{Form, System};
-use crate::numeric::eigen::{eigenvalues, perron_bound};
+use crate::numeric::eigen::perron_bound;
 use crate::numeric::jet::Jet;
+use crate::numeric::lapack::eigenvalues;
 use crate::numeric::lu::determinant;
 use crate::numeric::{Complex, divide, on_axis, rough_norm};
 

@@ -6,7 +6,7 @@ use super::path_name;
 use crate::error::{Error, Result, non_negative};
 use crate::frequency::{asymptote, dc_gain, evaluate};
 use crate::model::System;
-use crate::numeric::eigen::singular_values;
+use crate::numeric::lapack::singular_values;
 use crate::numeric::lu::determinant;
 use crate::numeric::scaling::{pseudo_inverse, rank};
 use crate::numeric::{Complex, on_axis};

@@ -11,7 +11,7 @@ use super::{Multiloop, as_systems, path_name};
 use crate::error::{Error, Result};
 use crate::frequency::{MatrixLoop, MatrixPlant, Stability, humps};
 use crate::model::{Pid, System};
-use crate::numeric::eigen::svd;
+use crate::numeric::lapack::svd;
 use crate::numeric::{Complex, interrupt, max_abs, threads};
 use crate::time::absolute_integrals;
 use crate::tune::{self, Constraint, Design, Gains, Limit, Objective, Plants, Robust, tighten};

@@ -7,7 +7,7 @@ use super::ratio::Ratio;
 use super::realization::Realization;
 use crate::error::{Error, Result};
 use crate::numeric::polynomial::Polynomial;
-use crate::numeric::{Complex, eigen, graph, max_abs};
+use crate::numeric::{Complex, eigen, graph, lapack, max_abs};
 
 /// The observer form of `y = Σ num_j u_j / den`, for `(j, num_j)` in `nums`. Each delayed term
 /// is a channel: one of a numerator delays that input, one of the denominator delays `y`.
@@ -156,7 +156,7 @@ impl Realization {
             } else {
                 1.0
             };
-            let moved = eigen::eigenvalues((&plain.a() - &(coupling * k)).view())?;
+            let moved = lapack::eigenvalues((&plain.a() - &(coupling * k)).view())?;
             let mirrored: Vec<Complex> = moved.iter().map(|root| (-root.norm()).into()).collect();
             let (closed, size) =
                 (Polynomial::from_roots(&moved), Polynomial::from_roots(&mirrored));
@@ -180,7 +180,7 @@ impl Realization {
         let mut poles = Vec::new();
         for block in graph::blocks(self.states, |j, i| a[[i, j]] != 0.0) {
             let section = a.select(Axis(0), &block).select(Axis(1), &block);
-            let mut found = eigen::eigenvalues(section.view())?;
+            let mut found = lapack::eigenvalues(section.view())?;
             join_at_origin(&mut found, max_abs(&section));
             poles.extend(found);
         }

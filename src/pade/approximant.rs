@@ -219,6 +219,9 @@ fn denominator_roots(degree: usize, total: usize) -> Result<Vec<Complex>> {
     Err(Error::NoConvergence { what: "the search for the approximant's poles" })
 }
 
+/// Up to this order, solving here takes less time than importing SciPy.
+const WORTH_LOADING_LAPACK: usize = 100;
+
 /// For the first half of `roots`, whose second half mirrors it. The unknown at a root's own place is its
 /// real part and that at its mirror's place its imaginary part, so the system is real.
 fn newton_steps(roots: &[Complex], total: f64) -> Result<Option<Vec<Complex>>> {
@@ -234,7 +237,7 @@ fn newton_steps(roots: &[Complex], total: f64) -> Result<Option<Vec<Complex>>> {
             (own, force) = (own - row[j], force + 2.0 * push);
         }
         row[i] = own;
-        // With these factors the matrix is symmetric, so its rows can be stored as columns.
+        // With these factors the matrix is symmetric, so it is filled by rows or columns alike.
         let is_real = 2 * i + 1 == n;
         let entry = |j: usize| match j.cmp(&(n - 1 - j)) {
             Ordering::Less => row[j] + row[n - 1 - j],
@@ -248,16 +251,15 @@ fn newton_steps(roots: &[Complex], total: f64) -> Result<Option<Vec<Complex>>> {
             (columns[(n - 1 - i) * n + j], columns[i * n + j]) = (-value.im, share * value.re);
         }
     }
-    // A small system is not worth loading LAPACK for.
-    let is_regular = match n > 100 {
-        true => lapack::solve(columns, &mut right)?,
-        false => {
-            Lu::new(ndarray::aview1(&columns).into_shape_with_order((n, n)).expect("a square"))
-                .map(|lu| lu.solve(&mut right))
-                .is_some()
-        }
+    let matrix = ndarray::aview1(&columns).into_shape_with_order((n, n)).expect("a square");
+    let solution = match n > WORTH_LOADING_LAPACK {
+        true => lapack::solve(matrix, right.into())?.map(|found| found.to_vec()),
+        false => Lu::new(matrix).map(|lu| {
+            lu.solve(&mut right);
+            right
+        }),
     };
-    Ok(is_regular.then(|| {
+    Ok(solution.map(|right| {
         (0..half)
             .map(|i| Complex::new(right[i], right[n - 1 - i] * f64::from(2 * i + 1 != n)))
             .collect()

@@ -7,8 +7,8 @@ use super::Reduced;
 use super::lasting::apart;
 use crate::error::{Error, Result};
 use crate::model::{Ratio, Realization, System};
-use crate::numeric::eigen::svd;
-use crate::numeric::{interrupt, lu, max_abs, product};
+use crate::numeric::lapack::{self, svd};
+use crate::numeric::{interrupt, max_abs, product};
 use crate::pade::{Band, corner_range, rational_approximation};
 
 const METHOD: &str = "balanced truncation";
@@ -29,7 +29,7 @@ fn gramian_factor(a: ArrayView2<f64>, b: ArrayView2<f64>) -> Result<Array2<f64>>
         if max_abs(&(&a + &Array2::<f64>::eye(a.nrows()))) < 1e-14 {
             return Ok(factor * 0.5f64.sqrt());
         }
-        let inverse = lu::inverse(a.view()).ok_or(FAILED)?;
+        let inverse = lapack::inverse(a.view())?.ok_or(FAILED)?;
         let scale = (max_abs(&a) / max_abs(&inverse)).sqrt();
         let both = concatenate![Axis(1), factor, product(inverse.view(), factor.view()) * scale];
         factor = compressed(both / (2.0 * scale).sqrt())?;
@@ -103,7 +103,7 @@ fn reduced(
 /// `G(1 / s)`, which has the same Gramians.
 fn reciprocal(system: &Realization) -> Result<Realization> {
     let (n, matrix) = (system.states, &system.matrix);
-    let inverse = lu::inverse(system.a()).ok_or(FAILED)?;
+    let inverse = lapack::inverse(system.a())?.ok_or(FAILED)?;
     let top = concatenate![Axis(1), inverse, inverse.dot(&matrix.slice(s![..n, n..]))];
     let mut bottom = -matrix.slice(s![n.., ..n]).dot(&top);
     bottom.slice_mut(s![.., n..]).scaled_add(1.0, &matrix.slice(s![n.., n..]));

@@ -4,8 +4,8 @@ use ndarray::{Array2, Axis, concatenate, s};
 
 use crate::error::{Error, Result};
 use crate::model::Realization;
-use crate::numeric::eigen::svd;
-use crate::numeric::{Complex, interrupt, lu, max_abs};
+use crate::numeric::lapack::{self, svd};
+use crate::numeric::{Complex, interrupt, max_abs};
 
 const FAILED: Error = Error::NoConvergence { what: "setting the unstable modes apart" };
 
@@ -13,7 +13,7 @@ const FAILED: Error = Error::NoConvergence { what: "setting the unstable modes a
 fn sign(mut matrix: Array2<f64>) -> Result<Array2<f64>> {
     for _ in 0..100 {
         interrupt::check()?;
-        let inverse = lu::inverse(matrix.view()).ok_or(FAILED)?;
+        let inverse = lapack::inverse(matrix.view())?.ok_or(FAILED)?;
         let (size, gap) = (max_abs(&matrix), max_abs(&(&inverse - &matrix)));
         let scale = if gap < 1e-2 * size { 1.0 } else { (size / max_abs(&inverse)).sqrt() };
         matrix = (matrix / scale + inverse * scale) * 0.5;

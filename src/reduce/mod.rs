@@ -18,7 +18,7 @@ use crate::frequency::{
     Stability, asymptote, common_grid, dc_gain, evaluate, highest, phase_crossing, stability,
 };
 use crate::model::System;
-use crate::numeric::eigen::singular_values;
+use crate::numeric::lapack::singular_values;
 use crate::numeric::{Complex, on_axis};
 use crate::pade::ContinuedFraction;
 use crate::warning::{Warning, warning};

@@ -1,38 +1,10 @@
-//! Eigenvalues, and the diagonal scaling that conditions them.
+//! What is known of eigenvalues without a solver: closed forms, bounds, and similarities that prepare for one.
 
 use ndarray::{Array2, ArrayView2, s};
 
-use super::lapack::{self, Scalar};
-use crate::error::{Error, Result};
-use crate::numeric::{Complex, dot, interrupt, memory};
-
-const FAILED: Error = Error::NoConvergence { what: "the eigenvalue solver" };
-
-/// By rows, which LAPACK reads as the transpose.
-fn finite_entries<T: Scalar>(matrix: ArrayView2<T>) -> Result<Vec<T>> {
-    if matrix.iter().any(|&entry| !entry.into().is_finite()) {
-        return Err(Error::CoefficientRange);
-    }
-    memory::require::<T>(&[matrix.len()])?;
-    Ok(matrix.iter().copied().collect())
-}
-
-pub fn eigenvalues<T: Scalar>(matrix: ArrayView2<T>) -> Result<Vec<Complex>> {
-    let entries = finite_entries(matrix)?;
-    if entries.len() <= 1 {
-        return Ok(entries.into_iter().map(T::into).collect());
-    }
-    lapack::eigenvalues(entries, matrix.nrows())?.ok_or(FAILED)
-}
-
-/// Largest first.
-pub fn singular_values(matrix: &Array2<Complex>) -> Result<Vec<f64>> {
-    let entries = finite_entries(matrix.view())?;
-    if entries.len() <= 1 {
-        return Ok(entries.iter().map(|entry| entry.norm()).collect());
-    }
-    Ok(lapack::svd(entries, matrix.t().dim(), false)?.ok_or(FAILED)?.1)
-}
+use super::lapack::{eigenvalues, singular_values};
+use crate::error::Result;
+use crate::numeric::{Complex, dot, interrupt};
 
 /// Up to three columns, by the eigenvalues of `AᴴA` in closed form, which is far quicker than a call.
 pub fn largest_singular_value(matrix: &Array2<Complex>) -> Result<f64> {
@@ -59,16 +31,6 @@ pub fn largest_singular_value(matrix: &Array2<Complex>) -> Result<f64> {
         true => Ok((mean + 2.0 * spread * (cosine.max(-1.0).acos() / 3.0).cos()).sqrt()),
         false => Ok(singular_values(matrix)?[0]),
     }
-}
-
-/// `(U, σ, Vᴴ)`, with square `U` and `V`.
-pub fn svd<T: Scalar>(matrix: ArrayView2<T>) -> Result<(Array2<T>, Vec<f64>, Array2<T>)> {
-    let (height, width) = matrix.dim();
-    memory::require::<T>(&[2, height + width, height.max(width)])?;
-    let found = lapack::svd(finite_entries(matrix)?, (width, height), true)?;
-    let (right, values, left) = found.ok_or(FAILED)?;
-    let square = |side, entries| Array2::from_shape_vec((side, side), entries).expect("a square");
-    Ok((square(height, left), values, square(width, right)))
 }
 
 /// Makes the leading `size` rows and columns upper Hessenberg by Householder's similarity, which
@@ -171,13 +133,6 @@ pub fn perron_bound(matrix: ArrayView2<f64>) -> f64 {
 mod tests {
     use super::*;
     use ndarray::array;
-
-    #[test]
-    fn a_rotation_has_imaginary_eigenvalues() {
-        let values = eigenvalues(array![[0.0, 4.0], [-1.0, 0.0]].view()).unwrap();
-        assert!((values[0] - Complex::new(0.0, 2.0)).norm() < 1e-14);
-        assert_eq!(values[1], values[0].conj());
-    }
 
     #[test]
     fn balancing_evens_out_a_graded_matrix() {

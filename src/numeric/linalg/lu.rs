@@ -159,10 +159,14 @@ pub fn inverse(matrix: ArrayView2<f64>) -> Option<Array2<f64>> {
         interrupt::checkpoint_at(k);
         lu.solve(row.as_slice_mut()?);
     }
-    // `inverse` is still transposed, so these products are the relative gains, which scaling
-    // leaves alone and which blow up at a singularity.
-    let regular = matrix.iter().zip(&inverse).all(|(a, b)| (a * b).abs() < 1e14);
-    regular.then(|| inverse.t().as_standard_layout().into_owned())
+    is_regular(matrix, inverse.t()).then(|| inverse.t().as_standard_layout().into_owned())
+}
+
+/// By the relative gains, which scaling leaves alone and which blow up at a singularity.
+pub fn is_regular(matrix: ArrayView2<f64>, inverse: ArrayView2<f64>) -> bool {
+    /// Rounding error alone makes relative gains of about 1e16.
+    const LARGEST_RELATIVE_GAIN: f64 = 1e14;
+    matrix.iter().zip(inverse.t()).all(|(a, b)| (a * b).abs() < LARGEST_RELATIVE_GAIN)
 }
 
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, Axis, s};
 
-use super::eigen::{singular_values, svd};
+use super::lapack::{singular_values, svd};
 use crate::error::Result;
 use crate::numeric::Complex;
 

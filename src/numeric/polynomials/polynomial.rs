@@ -6,7 +6,7 @@ use ndarray::Array2;
 
 use super::jet::Jet;
 use crate::error::Result;
-use crate::numeric::{Complex, eigen};
+use crate::numeric::{Complex, lapack};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Polynomial(Vec<f64>);
@@ -158,7 +158,7 @@ impl Polynomial {
             0 => (0..=j).fold(-self.0[degree - 1 - j] / self.leading(), |c, _| c / scale),
             _ => f64::from(i == j + 1),
         });
-        let roots = eigen::eigenvalues(companion.view())?;
+        let roots = lapack::eigenvalues(companion.view())?;
         Ok(roots.into_iter().map(|root| root * scale).collect())
     }
 

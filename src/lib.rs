@@ -30,3 +30,6 @@ pub mod structure;
 
 #[cfg(feature = "python")]
 mod bindings;
+
+#[cfg(test)]
+mod testing;

@@ -3,6 +3,7 @@
 mod cascade;
 mod envelope;
 mod evaluate;
+mod loops;
 mod margins;
 mod matrix_loop;
 mod mcmillan;
@@ -19,6 +20,7 @@ mod walk;
 mod windows;
 
 pub use evaluate::evaluate;
+pub use loops::{LoopPeaks, Loops};
 pub use margins::{Margins, margins};
 pub use matrix_loop::{MatrixLoop, MatrixPlant};
 pub use mcmillan::degree_at;
@@ -26,7 +28,7 @@ pub use measured::Measured;
 pub use origin::{asymptote, dc_gain, first_odd_term};
 pub use plots::{bode_frequencies, nyquist_frequencies, resolving_grid, unwrapped_phase};
 pub use search::{common_grid, highest, humps, phase_crossing, response};
-pub use small_loops::{Findings, SmallLoop, has_damped_poles, survey_small};
+pub use small_loops::has_damped_poles;
 pub use stability::{Stability, stability};
 pub use survey::{Crossing, Function, Peak, Scope, Survey};
 pub use transfer::{Fraction, Transfer, delay_jet, pencil};

@@ -3,11 +3,8 @@
 use std::f64::consts::{PI, TAU};
 
 use crate::error::{Error, Result};
-use crate::frequency::{
-    Margins, Scope, SmallLoop, Stability, Survey, dc_gain, margins, stability, survey_small,
-};
+use crate::frequency::{Loops, Margins, dc_gain, margins};
 use crate::model::{Law, Pid, System};
-use crate::numeric::threads;
 use crate::time::{DeviceLoop, Held, Loads, default_times};
 
 /// What a test shows besides the plant.
@@ -92,16 +89,8 @@ impl Plants {
     /// The highest Ms on any plant; infinite if one of the loops is not stable.
     pub fn worst_ms(&self, controller: &Pid) -> Result<f64> {
         let transfer = self.law.transfer(controller)?;
-        let small = |plant: &System| SmallLoop::of_ratios(plant.ratio()?, transfer.ratio()?);
-        let quick = survey_small(&Vec::from_iter(self.all.iter().map(small)), None);
-        let is_slow = quick.iter().any(Option::is_none);
-        let each =
-            threads::map(&Vec::from_iter(self.all.iter().zip(quick)), is_slow, |(plant, quick)| {
-                quick
-                    .as_ref()
-                    .map_or_else(|| stable_ms(plant, &transfer), |found| Ok(found.stable_ms()))
-            });
-        each.into_iter().try_fold(0.0f64, |worst, ms| Ok(worst.max(ms?.unwrap_or(f64::INFINITY))))
+        let each = Loops::of_plants(&self.all, &transfer).stable_ms()?;
+        Ok(each.into_iter().map(|ms| ms.unwrap_or(f64::INFINITY)).fold(0.0, f64::max))
     }
 
     /// What a unit load leaves on the nominal plant under a controller with no integral.
@@ -154,17 +143,4 @@ impl Plants {
         let plant = self.nominal.delayed(self.law.lateness())?.visible()?;
         Loads::new(&plant)?.iae(&self.law.smoothed(controller))
     }
-}
-
-/// `None` if the loop is not stable.
-pub(super) fn stable_ms(plant: &System, controller: &System) -> Result<Option<f64>> {
-    let loaded = match plant.feedback(controller) {
-        Err(Error::IllPosed) => return Ok(None),
-        other => other?,
-    };
-    if stability(&loaded)? != Stability::Stable {
-        return Ok(None);
-    }
-    let survey = Survey::new(&plant.times(controller)?, Some(&loaded), Scope::Sensitivity)?;
-    Ok(Some(survey.highest[0].size))
 }

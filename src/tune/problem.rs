@@ -6,12 +6,9 @@ use super::descent::Objective;
 use super::plants::Rig;
 use super::robust::Limit;
 use crate::error::Result;
-use crate::frequency::{
-    Findings, Function, Peak, Scope, SmallLoop, Stability, Survey, bode_frequencies, response,
-    stability, survey_small,
-};
+use crate::frequency::{Function, LoopPeaks, Loops, Peak, bode_frequencies, response};
 use crate::model::{Filter, Law, Pid, System};
-use crate::numeric::{Complex, divide, log_spaced, threads};
+use crate::numeric::{Complex, divide, log_spaced};
 use crate::time::Loads;
 
 /// The logarithms of the sizes of kp, ki and, for a PID, kd; then that of the filter's ratio,
@@ -112,31 +109,20 @@ impl<'a> Problem<'a> {
     /// for a loop that is not stable.
     pub fn excesses(&self, plants: &[&System], gains: &Gains) -> Result<Vec<f64>> {
         let controller = self.law.transfer(&self.controller(gains))?;
-        let quick = self.quickly(plants, &controller);
-        let is_slow = quick.iter().any(Option::is_none);
-        Ok(threads::map(&Vec::from_iter(plants.iter().zip(quick)), is_slow, |(plant, quick)| {
-            let slowly = || {
-                let peaks = self.peaks(plant, &controller).ok()?;
-                Findings { stable: stabilizes(plant, &controller), peaks }.stable_ms()
-            };
-            let highest = quick.as_ref().map_or_else(slowly, Findings::stable_ms);
-            highest.map_or(f64::INFINITY, |highest| (highest / self.peak).ln())
-        }))
+        let found = Loops::of_plants(plants.iter().copied(), &controller).peaks_above(self.near());
+        let excess = |(plant, found): (&&System, Result<LoopPeaks>)| {
+            let is_stable = || Loops::of_plants([*plant], &controller).are_stable();
+            let found = found.ok().filter(|found| found.is_stable.unwrap_or_else(is_stable));
+            let highest =
+                |found: LoopPeaks| found.peaks.iter().map(|peak| peak.size).fold(1.0, f64::max);
+            found.map_or(f64::INFINITY, |found| (highest(found) / self.peak).ln())
+        };
+        Ok(plants.iter().zip(found).map(excess).collect())
     }
 
     /// The peaks that are near the bound count.
     fn near(&self) -> f64 {
         self.peak.powf(0.6)
-    }
-
-    fn quickly(&self, plants: &[&System], controller: &System) -> Vec<Option<Findings>> {
-        let small = |plant: &&System| SmallLoop::of_ratios(plant.ratio()?, controller.ratio()?);
-        survey_small(&Vec::from_iter(plants.iter().map(small)), Some(self.near()))
-    }
-
-    fn peaks(&self, plant: &System, controller: &System) -> Result<Vec<Peak>> {
-        let (open, loaded) = (plant.times(controller)?, plant.feedback(controller)?);
-        Ok(Survey::new(&open, Some(&loaded), Scope::PeaksAbove(self.near()))?.peaks)
     }
 
     /// The constraints that are not on the loop's response.
@@ -219,14 +205,6 @@ impl Around {
     }
 }
 
-/// The plant's output after a load at its input has the closed loop's poles.
-fn stabilizes(plant: &System, controller: &System) -> bool {
-    matches!(
-        plant.feedback(controller).and_then(|loaded| stability(&loaded)),
-        Ok(Stability::Stable)
-    )
-}
-
 impl Objective for Problem<'_> {
     fn peak(&self) -> f64 {
         self.peak
@@ -238,10 +216,7 @@ impl Objective for Problem<'_> {
 
     fn stabilizes(&self, gains: &Gains) -> bool {
         self.law.transfer(&self.controller(gains)).is_ok_and(|controller| {
-            let mut each = self.plants.iter().zip(self.quickly(&self.plants, &controller));
-            each.all(|(plant, quick)| {
-                quick.map_or_else(|| stabilizes(plant, &controller), |found| found.stable)
-            })
+            Loops::of_plants(self.plants.iter().copied(), &controller).are_stable()
         })
     }
 
@@ -265,11 +240,11 @@ impl Objective for Problem<'_> {
             constraints.push(Constraint { limit, omega, excess, gradient });
         };
         let transfer = self.law.transfer(&controller)?;
-        let found = self.quickly(&self.plants, &transfer);
-        let stable = found.iter().try_fold(true, |all, quick| Some(quick.as_ref()?.stable && all));
-        for (plant, quick) in self.plants.iter().zip(found) {
-            let peaks =
-                quick.map_or_else(|| self.peaks(plant, &transfer), |found| Ok(found.peaks))?;
+        let found =
+            Loops::of_plants(self.plants.iter().copied(), &transfer).peaks_above(self.near());
+        let found = found.into_iter().collect::<Result<Vec<_>>>()?;
+        let stable = found.iter().try_fold(true, |all, own| Some(own.is_stable? && all));
+        for LoopPeaks { peaks, .. } in found {
             for Peak { function, size, at } in peaks {
                 let limit = if function == Function::Sensitivity { Limit::Ms } else { Limit::Mt };
                 add(limit, at.omega, (size / self.peak).ln(), function.response(at.gain));

@@ -51,7 +51,7 @@ mod _core {
             fraction_system, invert_fraction, pade_order, pade_realization, pade_series, realize,
             realize_fraction,
         },
-        pid::{PyPid, sampled_pid},
+        pid::{PyPid, backward_differences, sampled_pid},
         plants::{
             calmer_controller, horizon, law_response, loop_curves, pid_of_law, run_device,
             setpoint_weight, worst_cases,

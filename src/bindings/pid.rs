@@ -8,7 +8,7 @@ use super::convert::choice;
 use super::named;
 use super::system::{PySystem, in_python};
 use crate::error::{Error, Result, finite, non_negative, positive};
-use crate::model::Pid;
+use crate::model::{Difference, Pid, SampledPid};
 use crate::numeric::text::significant;
 
 const UNWEIGHTED: [f64; 2] = [1.0, 1.0];
@@ -45,9 +45,17 @@ impl PyPid {
 
 #[pyfunction]
 pub fn sampled_pid(pid: &PyPid, sample_time: f64, method: &str) -> PyResult<[Vec<f64>; 3]> {
-    let share = choice("method", method, &[("backward", 1.0), ("tustin", 0.5)])?;
-    let (num, den) = pid.0.sampled(sample_time, share, UNWEIGHTED)?;
-    Ok([num, den, pid.0.sampled(sample_time, share, pid.1)?.0])
+    let differences = [("backward", Difference::Backward), ("tustin", Difference::Tustin)];
+    let sampled = SampledPid::checked(pid.0, sample_time, choice("method", method, &differences)?)?;
+    let (num, den) = sampled.polynomials(UNWEIGHTED);
+    Ok([num, den, sampled.polynomials(pid.1).0])
+}
+
+/// For a diagram to wire: the weight of the error in the integral, the slope's gain and its decay.
+#[pyfunction]
+pub fn backward_differences(tf: f64, sample_time: f64) -> [f64; 3] {
+    let sampled = SampledPid::backward(Pid { kp: 0.0, ki: 1.0, kd: 1.0, tf }, sample_time);
+    [sampled.on_error[0], sampled.slope_gain, sampled.slope_decay]
 }
 
 #[pymethods]

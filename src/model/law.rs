@@ -4,7 +4,7 @@
 //! exactly a continuous PID, and the unit circle is the imaginary axis. So the frequency engine serves
 //! sampled loops as it is.
 
-use super::{Pid, Ratio, System};
+use super::{Pid, Ratio, SampledPid, System};
 use crate::error::Result;
 use crate::numeric::polynomial::Polynomial;
 use crate::numeric::{Complex, dot};
@@ -78,8 +78,8 @@ impl Law {
     }
 
     /// The PID in w, without the averaging.
-    fn in_w(&self, &Pid { kp, ki, kd, tf }: &Pid) -> Pid {
-        Pid { kp: kp + ki * self.half(), ki, kd, tf: tf + self.half() }
+    fn in_w(&self, pid: &Pid) -> Pid {
+        SampledPid::backward_in_w(pid, self.sample_time.unwrap_or(0.0))
     }
 
     /// A continuous PID that answers like the law at low frequency.
@@ -144,21 +144,24 @@ impl Law {
 
     /// The deviation that white noise of size 1 gives the P and D terms. A continuous law is taken to
     /// run every `interval`.
-    pub fn noise_gain(&self, &Pid { kp, kd, tf, .. }: &Pid, interval: f64) -> f64 {
-        let h = self.sample_time.unwrap_or(interval);
-        let (kick, pole) = (kd / (tf + h), tf / (tf + h));
+    pub fn noise_gain(&self, pid: &Pid, interval: f64) -> f64 {
+        let sampled = SampledPid::backward(*pid, self.sample_time.unwrap_or(interval));
         let averaged = |signal: Vec<f64>, earlier: usize| -> Vec<f64> {
             let sum = |k: usize| signal[k.saturating_sub(earlier)..=k].iter().sum::<f64>();
             (0..signal.len()).map(|k| sum(k) / (1 + earlier) as f64).collect()
         };
         let last = 1 + self.earlier_slopes + self.earlier_outputs;
-        let slope =
-            |k: usize| kick * if k == 0 { 1.0 } else { (pole - 1.0) * pole.powi(k as i32 - 1) };
-        let mut answer = averaged((0..=last).map(slope).collect(), self.earlier_slopes);
-        answer[0] += kp;
+        // An impulse rises in one sample and falls in the next.
+        let changes = [1.0, -1.0].into_iter().chain(std::iter::repeat(0.0));
+        let derivative = changes.take(last + 1).scan(0.0, |slope, change| {
+            *slope = sampled.next_slope(*slope, change);
+            Some(pid.kd * *slope)
+        });
+        let mut answer = averaged(derivative.collect(), self.earlier_slopes);
+        answer[0] += pid.kp;
         let answer = averaged(answer, self.earlier_outputs);
         // From the last of these on, the impulse response only decays.
-        let tail = answer[last].powi(2) / ((1.0 + pole) * h / (tf + h));
+        let tail = answer[last].powi(2) / (sampled.slope_decay * (2.0 - sampled.slope_decay));
         (dot(&answer[..last], &answer[..last]) + tail).sqrt()
     }
 }

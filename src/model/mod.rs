@@ -14,6 +14,7 @@ mod quasi;
 mod ratio;
 mod realization;
 mod realize;
+mod sampled_pid;
 mod structure;
 mod system;
 mod taps;
@@ -25,6 +26,7 @@ pub use pid::Pid;
 pub use quasi::{Leading, Quasi, Term};
 pub use ratio::{Ratio, Simple};
 pub use realization::Realization;
+pub use sampled_pid::{Difference, SampledPid};
 pub use system::{Form, System, require_elements};
 
 /// The highest degree of a polynomial in a transfer function.

@@ -1,9 +1,8 @@
 //! The PID controller.
 
 use super::ratio::Ratio;
-use crate::error::{Error, Result, finite, non_negative, positive};
+use crate::error::{Error, Result, finite, non_negative};
 use crate::numeric::Complex;
-use crate::numeric::polynomial::Polynomial;
 
 /// `kp + ki / s + kd s / (tf s + 1)`
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -76,31 +75,6 @@ impl Pid {
         }
         let kc = 0.5 * b * (1.0 + discriminant.max(0.0).sqrt());
         Ok((kc, if c == 0.0 { f64::INFINITY } else { kc / c }, a / kc + 0.0, tf))
-    }
-
-    /// Numerator and denominator in ascending powers of the unit delay, after putting
-    /// `(1 - q) / (h (share + (1 - share) q))` for s: 1 is the backward difference, 0.5 Tustin's rule.
-    /// The denominator does not depend on `weights`.
-    pub fn sampled(&self, h: f64, share: f64, weights: [f64; 2]) -> Result<(Vec<f64>, Vec<f64>)> {
-        let Self { kp, ki, kd, tf } = self.weighted(weights);
-        let line = |a: f64, b: f64| Polynomial::ascending(vec![a, b]);
-        let (one, difference) = (Polynomial::constant(1.0), line(1.0, -1.0));
-        let mean = line(share, 1.0 - share).scaled(positive("sample_time", h)?);
-        let sum = if ki == 0.0 { &one } else { &difference };
-        let filter = if self.kd == 0.0 { one.clone() } else { &difference.scaled(tf) + &mean };
-        if self.kd != 0.0 && tf == 0.0 && share < 1.0 {
-            return Err(Error::does_not_apply(
-                "Tustin's rule",
-                "a derivative with tf = 0 would ring for ever",
-            ));
-        }
-        let den = sum * &filter;
-        let num =
-            &(&den.scaled(kp) + &(&mean * &filter).scaled(ki)) + &(&difference * sum).scaled(kd);
-        let length = 1 + usize::from(ki != 0.0) + usize::from(self.kd != 0.0);
-        let listed =
-            |p: &Polynomial| (0..length).map(|k| p.coefficient(k) / den.coefficient(0)).collect();
-        Ok((listed(&num), listed(&den)))
     }
 
     #[inline]

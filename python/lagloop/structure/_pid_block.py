@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from .. import _core
 from .._base.arrays import finite, positive
 from .._base.errors import InputError
 from .._core import PID, tf
@@ -188,12 +189,13 @@ class PidBlock:
                 nodes.Hold(input=source, initial=initial, period=period, group=group), into
             )
 
+        on_error, gain, decay = _core.backward_differences(self.tf, period)
         if change is not None:
-            last, span = w.reserve(), self.tf + period
-            slope = w.sum([(last, self.tf / span), (change, 1 / span), (hold(change), -1 / span)])
+            last = w.reserve()
+            slope = w.sum([(last, 1 - decay), (change, gain), (hold(change), -gain)])
             hold(slope, into=last)
             prompt = [*prompt, self._times(w, lambda pid: pid.kd, slope)]
-        increment = self._times(w, lambda pid: pid.ki * period, error)
+        increment = self._times(w, lambda pid: pid.ki * on_error, error)
         if self.manual is not None:
             increment = w.switch(w.index[f"{self.name}.manual"], w.signal(0), increment)
         prompt = self._bumpless(w, [*prompt, increment])

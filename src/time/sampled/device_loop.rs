@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::held::Held;
 use crate::error::{Error, Result};
-use crate::model::{Law, Pid, System, Windup};
+use crate::model::{Law, Pid, SampledPid, System, Windup};
 use crate::numeric::{dot, interrupt};
 
 /// A faster law, or a continuous one, is run this many times over the horizon.
@@ -67,12 +67,7 @@ impl DeviceLoop {
     }
 
     /// It ends early if the loop runs away.
-    pub fn run(
-        &self,
-        &Pid { kp, ki, kd, tf }: &Pid,
-        [b, c]: [f64; 2],
-        scenario: Scenario,
-    ) -> Result<Trace> {
+    pub fn run(&self, pid: &Pid, [b, c]: [f64; 2], scenario: Scenario) -> Result<Trace> {
         let Scenario { setpoint, load, limits: [low, high], noise } = scenario;
         if !(low <= 0.0 && 0.0 <= high) {
             return Err(Error::argument(
@@ -82,6 +77,7 @@ impl DeviceLoop {
             ));
         }
         let (held, h) = (&self.held, self.held.interval);
+        let (Pid { kp, ki, kd, .. }, sampled) = (*pid, SampledPid::backward(*pid, h));
         let (mut state, mut change) = (vec![0.0; held.output.len()], vec![0.0; held.output.len()]);
         let (mut slopes, mut demands) =
             (Average::new(self.law.earlier_slopes), Average::new(self.law.earlier_outputs));
@@ -98,10 +94,11 @@ impl DeviceLoop {
             }
             let reading = output + if noise.is_empty() { 0.0 } else { noise[k % noise.len()] };
             let seen = c * setpoint - reading;
-            slope = (tf * slope + seen - std::mem::replace(&mut last, seen)) / (tf + h);
+            (slope, last) = (sampled.next_slope(slope, seen - last), seen);
             let (proportional, derivative) =
                 (kp * (b * setpoint - reading), kd * slopes.with(slope));
-            let next = integral + ki * h * (setpoint - reading);
+            // A backward difference makes no use of the last error.
+            let next = integral + sampled.integral_step(setpoint - reading, 0.0);
             let free = proportional + next + derivative;
             let (used, kept) = match self.law.windup {
                 Windup::Clip => {

@@ -77,12 +77,17 @@ pub enum Error {
     )]
     OppositeSigns { index: usize },
     #[error("no {controller} controller was found that stabilizes this plant{within}")]
-    NotStabilized { controller: &'static str, within: &'static str },
+    NotStabilized { controller: &'static str, within: String },
     #[error(
         "no {controller} controller was found with Ms and Mt <= {bound}{within}; the lowest peak \
          reached is {reached:.3}, so pass a larger ms"
     )]
-    BoundNotMet { controller: &'static str, bound: f64, reached: f64, within: &'static str },
+    BoundNotMet { controller: &'static str, bound: f64, reached: f64, within: String },
+    #[error(
+        "no controller was found that is stable with Ms and Mt <= {bound} on the points; they must \
+         reach from well below the loop's crossover to well above it"
+    )]
+    BoundNotMetOnPoints { bound: f64 },
     #[error("{what} did not converge; the problem is too ill-conditioned for double precision")]
     NoConvergence { what: &'static str },
     #[error("no continued fraction of this form exists: quotient h{term} has a zero pivot")]

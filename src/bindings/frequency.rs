@@ -12,11 +12,11 @@ use crate::error::non_negative;
 use crate::frequency::{self, Margins, Measured};
 use crate::numeric::{Complex, interrupt, memory, on_axis};
 
-pub fn margins_record<'py>(py: Python<'py>, margins: &Margins) -> Record<'py> {
+fn margins_record<'py>(py: Python<'py>, margins: &Margins) -> Record<'py> {
     with_verdict(py, margins, Some(margins.stable))
 }
 
-fn with_verdict<'py>(py: Python<'py>, margins: &Margins, stable: Option<bool>) -> Record<'py> {
+pub fn with_verdict<'py>(py: Python<'py>, margins: &Margins, stable: Option<bool>) -> Record<'py> {
     let (gain, phase) = (margins.nearest_gain_margin(), margins.nearest_phase_margin());
     let column = |list: &[(f64, f64)], pick: fn(&(f64, f64)) -> f64| {
         list.iter().map(pick).collect::<Vec<_>>().into_pyarray(py)

@@ -7,6 +7,7 @@ use pyo3::prelude::*;
 use super::convert::{choice, detached};
 use super::named;
 use super::pid::PyPid;
+use super::plants::{GivenRig, listed};
 use super::record::{Record, doubts, record};
 use super::system::PySystem;
 use super::tune::has_derivative;
@@ -166,7 +167,10 @@ fn design<'py>(
     plant: &PySystem,
     method: impl FnOnce(&MatrixPlant) -> Result<Multiloop> + Send,
 ) -> Record<'py> {
-    let found = detached(py, || method(&MatrixPlant::new(&plant.0)?))?;
+    multiloop_record(py, detached(py, || method(&MatrixPlant::new(&plant.0)?))?)
+}
+
+fn multiloop_record(py: Python, found: Multiloop) -> Record {
     record!(
         py,
         "mimo._found",
@@ -177,6 +181,9 @@ fn design<'py>(
                 .map(|pid| PyPid::object(py, pid))
                 .collect::<PyResult<Vec<_>>>()?,
             factor: found.factor,
+            worst_ms: found.worst_ms,
+            output_noise: (!found.output_noise.is_empty())
+                .then(|| found.output_noise.into_pyarray(py)),
             notes: found.notes,
             warnings: doubts(py, &found.warnings)?,
         }
@@ -210,22 +217,31 @@ pub fn multiloop_dclr<'py>(
     })
 }
 
+#[derive(FromPyObject)]
+pub struct GivenMatrices {
+    systems: Vec<Py<PySystem>>,
+    group_sizes: Vec<usize>,
+    rigs: Vec<GivenRig>,
+}
+
 #[pyfunction]
 pub fn multiloop_robust<'py>(
     py: Python<'py>,
-    plant: &PySystem,
+    plants: GivenMatrices,
     controller: &str,
     #[pyo3(from_py_with = named::ms)] ms: f64,
     #[pyo3(from_py_with = named::derivative_filter)] derivative_filter: f64,
-    #[pyo3(from_py_with = named::sample_time)] sample_time: Option<f64>,
 ) -> Record<'py> {
     let options = RobustOptions {
         derivative: has_derivative(controller)?,
         peak: ms,
         filter: derivative_filter,
-        sample_time,
     };
-    design(py, plant, |plant| mimo::robust(plant, &options))
+    let rigs = Vec::from_iter(plants.rigs.iter().map(GivenRig::rig));
+    let found = detached(py, || {
+        mimo::robust(&listed(&plants.systems, &plants.group_sizes)?, &rigs, &options)
+    })?;
+    multiloop_record(py, found)
 }
 
 #[pyfunction]

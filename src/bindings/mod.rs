@@ -52,10 +52,7 @@ mod _core {
             realize_fraction,
         },
         pid::{PyPid, backward_differences, sampled_pid},
-        plants::{
-            calmer_controller, horizon, law_response, loop_curves, pid_of_law, run_device,
-            setpoint_weight, worst_cases,
-        },
+        plants::{horizon, loop_curves, pid_of_law, run_device, strictest_rig, worst_cases},
         reduce::{reduce_measurements, reduce_model},
         spectrum::{axis_crossings, limiting_zero, locus_gains, root_locus, roots},
         state::restore_system,

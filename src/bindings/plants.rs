@@ -5,6 +5,7 @@ use pyo3::prelude::*;
 
 use super::convert::{choice, detached, guarded};
 use super::pid::PyPid;
+use super::record::{Record, record};
 use super::system::PySystem;
 use super::tune::controllers;
 use crate::error::Result;
@@ -12,14 +13,46 @@ use crate::frequency::{nyquist_frequencies, response};
 use crate::model::{Filter, Law, Pid, Windup};
 use crate::numeric::Complex;
 use crate::time::{DeviceLoop, Scenario};
-use crate::tune::{Plants, Rig, SetpointSteps, with_calmer_integral};
+use crate::tune::{Listed, Plants, Rig, SetpointPath, Weighting};
 
 #[derive(FromPyObject)]
 pub struct GivenRig {
     sample_time: f64,
     noise: f64,
-    max_output_noise: Option<f64>,
+    input_range: f64,
     running_gain: Option<f64>,
+    noise_budget: Option<f64>,
+}
+
+impl GivenRig {
+    pub fn rig(&self) -> Rig {
+        let Self { sample_time, noise, input_range, running_gain, noise_budget } = *self;
+        Rig { sample_time, noise, input_range, running_gain, noise_budget }
+    }
+}
+
+/// None if there are no rigs.
+#[pyfunction]
+pub fn strictest_rig(py: Python<'_>, rigs: Vec<GivenRig>) -> PyResult<Option<Bound<'_, PyAny>>> {
+    let record = |rig: Rig| -> Record {
+        let Rig { sample_time, noise, input_range, running_gain, noise_budget } = rig;
+        record!(
+            py,
+            "_tuning.plants",
+            Rig {
+                sample_time: sample_time,
+                noise: noise,
+                input_range: input_range,
+                running_gain: running_gain,
+                noise_budget: noise_budget,
+            }
+        )
+    };
+    Rig::strictest(rigs.iter().map(GivenRig::rig)).map(record).transpose()
+}
+
+pub fn listed(systems: &[Py<PySystem>], counts: &[usize]) -> Result<Listed> {
+    Listed::new(systems.iter().map(|plant| plant.get().0.clone()).collect(), counts)
 }
 
 #[derive(FromPyObject)]
@@ -55,22 +88,26 @@ impl GivenLaw {
 #[derive(FromPyObject)]
 pub struct GivenPlants {
     systems: Vec<Py<PySystem>>,
+    group_sizes: Vec<usize>,
     rig: Option<GivenRig>,
     law: GivenLaw,
+    /// The device's weighting, and whether its derivative acts on the error.
+    setpoint_path: Option<(String, bool)>,
 }
 
 impl GivenPlants {
     pub fn checked(&self) -> Result<Plants> {
-        let rig = self.rig.as_ref().map(
-            |&GivenRig { sample_time, noise, max_output_noise, running_gain }| Rig {
-                sample_time,
-                noise,
-                max_output_noise,
-                running_gain,
-            },
-        );
-        let systems = self.systems.iter().map(|plant| plant.get().0.clone()).collect();
-        Plants::new(systems, rig, self.law.checked()?)
+        let weightings =
+            [("none", Weighting::None), ("switch", Weighting::Switch), ("any", Weighting::Any)];
+        let path = |(weighting, on_error): &(String, bool)| -> Result<_> {
+            Ok(SetpointPath {
+                weighting: choice("weighting", weighting, &weightings)?,
+                derivative_weight: if *on_error { 1.0 } else { 0.0 },
+            })
+        };
+        let setpoint = self.setpoint_path.as_ref().map(path).transpose()?;
+        let rig = self.rig.as_ref().map(GivenRig::rig);
+        Plants::new(listed(&self.systems, &self.group_sizes)?, rig, self.law.checked()?, setpoint)
     }
 }
 
@@ -102,33 +139,11 @@ pub fn pid_of_law(
     PyPid::object(py, Pid::new(kp, ki, kd, tf)?)
 }
 
-/// The best weight, and the overshoots with it, with none, and with the controller's own.
-#[pyfunction]
-pub fn setpoint_weight(
-    py: Python,
-    plants: GivenPlants,
-    controller: &PyPid,
-) -> PyResult<(f64, [f64; 3])> {
-    let PyPid(pid, [b, c]) = controller;
-    let steps = detached(py, || SetpointSteps::new(&plants.checked()?, pid, *c))?;
-    let best = steps.best_weight();
-    Ok((best, [best, 0.0, *b].map(|weight| steps.overshoot(weight))))
-}
-
-#[pyfunction]
-pub fn calmer_controller<'py>(
-    py: Python<'py>,
-    plants: GivenPlants,
-    controller: &PyPid,
-) -> PyResult<Option<Bound<'py, PyPid>>> {
-    let PyPid(pid, [_, c]) = controller;
-    let found = detached(py, || with_calmer_integral(&plants.checked()?, pid, *c))?;
-    found.map(|calmer| PyPid::object(py, calmer)).transpose()
-}
-
 #[pyfunction]
 pub fn horizon(py: Python, plants: GivenPlants, controller: &PyPid) -> PyResult<f64> {
-    detached(py, || plants.checked()?.horizon(&controller.0))
+    detached(py, || {
+        plants.checked().and_then(|plants| plants.horizon_on(plants.nominal(), &controller.0))
+    })
 }
 
 /// Times, outputs and inputs after `steps` of the set point and the load.
@@ -170,19 +185,4 @@ pub fn loop_curves(
             each.map(|plant| response(&plant.times(&transfer)?, &grid)).collect::<Result<_>>()?;
         Ok((grid.iter().map(|&nu| plants.law.frequency(nu)).collect(), curves))
     })
-}
-
-/// The controller under the law, with its hold and its delay.
-#[pyfunction]
-pub fn law_response<'py>(
-    law: GivenLaw,
-    controller: &PyPid,
-    omega: PyReadonlyArray1<'py, f64>,
-) -> PyResult<Bound<'py, PyArray1<Complex>>> {
-    let law = law.checked()?;
-    let at = |&omega: &f64| {
-        let nu = law.warped(omega).min(1e9 * omega);
-        law.response(&controller.0, nu) * Complex::cis(-omega * law.lateness())
-    };
-    Ok(Vec::from_iter(omega.as_slice()?.iter().map(at)).into_pyarray(omega.py()))
 }

@@ -1,19 +1,20 @@
 //! Tuning.
 
-use numpy::{IntoPyArray, PyArray2, PyReadonlyArray2};
+use numpy::{IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict, PyTuple};
 
 use super::convert::{choice, detached, operand};
-use super::frequency::margins_record;
+use super::frequency::with_verdict;
 use super::pid::PyPid;
 use super::plants::GivenPlants;
 use super::record::{Record, doubts, record};
 use super::system::PySystem;
 use crate::error::Result;
 use crate::model::Pid;
-use crate::tune::{self, Kind, Limit, Method, Options, Tuning, Value};
+use crate::numeric::Complex;
+use crate::tune::{self, Kind, Limit, Method, Options, Points, Tuning, Value};
 
 pub fn has_derivative(controller: &str) -> Result<bool> {
     choice("controller", controller, &[("pi", false), ("pid", true)])
@@ -62,8 +63,18 @@ impl PyMethod {
         self.0.name()
     }
 
-    fn tune<'py>(&self, py: Python<'py>, plants: GivenPlants) -> Record<'py> {
-        design_record(py, detached(py, || self.0.tune(&plants.checked()?))?)
+    /// `points` are the frequencies and the response that the plant stands in for, if it does.
+    fn tune<'py>(
+        &self,
+        py: Python<'py>,
+        plants: GivenPlants,
+        points: Option<(PyReadonlyArray1<f64>, PyReadonlyArray1<Complex>)>,
+    ) -> Record<'py> {
+        let points = match points {
+            Some((omega, response)) => Some(Points::new(omega.as_slice()?, response.as_slice()?)),
+            None => None,
+        };
+        design_record(py, detached(py, || self.0.tune(&plants.checked()?, points.as_ref()))?)
     }
 }
 
@@ -83,7 +94,10 @@ pub fn sweep<'py>(
 
 #[pyfunction]
 pub fn evaluate<'py>(py: Python<'py>, plants: GivenPlants, controller: &PyPid) -> Record<'py> {
-    design_record(py, detached(py, || tune::evaluate(&plants.checked()?, controller.0))?)
+    design_record(
+        py,
+        detached(py, || tune::evaluate(&plants.checked()?, controller.0, controller.1))?,
+    )
 }
 
 pub fn controllers(rows: &[f64]) -> Result<Vec<Pid>> {
@@ -98,17 +112,18 @@ fn design_record(py: Python, tuning: Tuning) -> Record {
         Limit::Crossover => "crossover",
         Limit::OutputNoise => "noise_budget",
         Limit::RunningGain => "running_gain",
-        Limit::Filter => "filter",
+        Limit::Overshoot => "overshoot",
+        Limit::Shape(_) => "shape",
     };
     record!(
         py,
         "_tuning.found",
         Design {
-            controller: PyPid::object(py, tuning.controller)?,
+            controller: PyPid::weighted(py, tuning.controller, tuning.weights)?,
             model: tuning.model.map(PySystem),
             details: tuning.details.into_py_dict(py)?,
             notes: tuning.notes,
-            margins: margins_record(py, &tuning.margins)?,
+            margins: with_verdict(py, &tuning.margins, tuning.is_stable)?,
             iae: tuning.iae,
             worst_ms: tuning.worst_ms,
             output_noise: tuning.output_noise,

@@ -27,6 +27,11 @@ pub struct Margins {
 }
 
 impl Margins {
+    /// The larger of Ms and Mt.
+    pub fn highest_peak(&self) -> f64 {
+        self.sensitivity.size.max(self.complementary.size)
+    }
+
     pub(super) fn new(
         stable: bool,
         rolls_off: bool,

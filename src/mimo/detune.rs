@@ -161,6 +161,7 @@ pub fn blt(plant: &MatrixPlant) -> Result<Multiloop> {
         factor: Some(factor),
         notes: notes.into_iter().collect(),
         warnings,
+        ..Multiloop::default()
     })
 }
 

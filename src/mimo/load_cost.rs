@@ -11,20 +11,102 @@ use multiversion::multiversion;
 use ndarray::Array1;
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 
+use super::as_systems;
 use crate::error::{Error, Result};
-use crate::frequency::{MatrixPlant, response};
+use crate::frequency::{MatrixLoop, MatrixPlant, response};
 use crate::model::Pid;
 use crate::numeric::Complex;
 use crate::numeric::fma::{Fma, fma};
 use crate::numeric::lanes::{LANES, Lanes, Pair};
+use crate::tune::costs::Cost;
+use crate::tune::problem::Trial;
 
 const MOST_FREQUENCIES: usize = 1 << 12;
+/// How far the frequencies reach past those at which the loop acts: to rate a start, and for a descent,
+/// in which the loops speed up.
+const ROOM_TO_RATE: f64 = 4.0;
+const ROOM_TO_DESCEND: f64 = 20.0;
+/// The loop acts until its gain falls under the first of these levels that it does fall under.
+const QUIET_LEVELS: [f64; 2] = [0.5, 0.9];
+/// The first period holds so many cycles of the top frequency, and so many integral times.
+const FIRST_CYCLES: f64 = 128.0;
+const INTEGRAL_TIMES: f64 = 8.0;
+/// In radians of the top frequency. A response that lasts longer is cut off.
+const LONGEST_PERIOD: f64 = 1e8;
+/// The share of the area that may lie late in the period, and the share that calls for a much longer one.
+const DIED_OUT: f64 = 1e-3;
+const STILL_GOING: f64 = 0.05;
+/// Stands for frequency 0, where a step has no spectrum, as a share of the grid's spacing.
+const NEARLY_ZERO: f64 = 1e-6;
 
 /// Plans the transforms of each length once.
-#[derive(Default)]
-pub struct Planner(Mutex<RealFftPlanner<f64>>);
+type Planner = Mutex<RealFftPlanner<f64>>;
 
-pub struct LoadCost {
+/// The IAE of every output after a unit load at each input in turn, in the mean over some plants.
+pub struct SummedIae<'a> {
+    plants: Vec<&'a MatrixPlant>,
+    planner: Planner,
+}
+
+impl<'a> SummedIae<'a> {
+    pub fn new(plants: Vec<&'a MatrixPlant>) -> Self {
+        Self { plants, planner: Planner::default() }
+    }
+
+    fn laid_out(&self, controllers: &[Pid], room: f64) -> Result<OnGrids> {
+        let systems = as_systems(controllers)?;
+        let on_a_grid = |plant: &&MatrixPlant| {
+            let open = MatrixLoop::new(plant, &systems)?;
+            let quiet = QUIET_LEVELS
+                .iter()
+                .map(|&level| open.quiet_past(level))
+                .find(|top| top.is_finite());
+            let top = room * quiet.ok_or(Error::NoConvergence { what: "mimo.tune" })?;
+            LoadCost::new(plant, controllers, top, &self.planner)
+        };
+        Ok(OnGrids(self.plants.iter().map(on_a_grid).collect::<Result<_>>()?))
+    }
+}
+
+impl Cost for SummedIae<'_> {
+    fn value(&self, controllers: &[Pid]) -> Result<f64> {
+        self.laid_out(controllers, ROOM_TO_RATE)?.value(controllers)
+    }
+
+    fn near(&self, controllers: &[Pid]) -> Result<Option<Box<dyn Cost>>> {
+        Ok(Some(Box::new(self.laid_out(controllers, ROOM_TO_DESCEND)?)))
+    }
+}
+
+/// Each plant on a grid that stays, which makes the cost smooth.
+struct OnGrids(Vec<LoadCost>);
+
+impl Cost for OnGrids {
+    fn value(&self, controllers: &[Pid]) -> Result<f64> {
+        let total = self.0.iter().map(|own| own.iae(controllers)).sum::<Result<f64>>()?;
+        Ok((total / self.0.len() as f64).ln())
+    }
+
+    fn gradient(&self, trial: &Trial, value: f64) -> Result<Array1<f64>> {
+        let (controllers, mut total) = (trial.controllers(), Array1::zeros(trial.variables.len()));
+        for own in &self.0 {
+            let slopes = own.slopes(&controllers)?;
+            for k in 0..PARAMETERS {
+                let parameter = |pid: &Pid| [pid.kp, pid.ki, pid.kd, pid.tf][k];
+                total += &trial.gradient(
+                    |at| slopes[at][k].into(),
+                    |_, setting| parameter(&setting.pid).into(),
+                );
+            }
+        }
+        Ok(total / (self.0.len() as f64 * value.exp()))
+    }
+}
+
+/// kp, ki, kd and tf.
+const PARAMETERS: usize = 4;
+
+struct LoadCost {
     /// Frequencies go through the SIMD lanes; the arrays hold one matrix for each group of them.
     omega: Vec<Lanes>,
     plant: Vec<Pair>,
@@ -44,15 +126,16 @@ struct Responses {
     weights: Vec<Pair>,
 }
 
-/// The changes of a controller's response with the logarithms of its gains; they sum to that response.
+/// The changes of a controller's response with the logarithms of its parameters. The first three sum
+/// to that response.
 #[inline(always)]
-fn parts(fma: Fma, pid: &Pid, omega: Lanes) -> [Pair; 3] {
+fn parts(fma: Fma, pid: &Pid, omega: Lanes) -> [Pair; PARAMETERS] {
     let (lag, [kp, ki, kd]) =
         (omega * Lanes::all(pid.tf), [pid.kp, pid.ki, pid.kd].map(Lanes::all));
     let passed = Pair(Lanes::ONE, lag).inverse(fma);
     let derivative = Pair(Lanes::ZERO, kd * omega).times(fma, passed);
-    let kept = derivative.times(fma, passed);
-    [Pair(kp, Lanes::ZERO) + derivative - kept, Pair(Lanes::ZERO, Lanes::ZERO - ki / omega), kept]
+    let of_filter = derivative.times(fma, passed) - derivative;
+    [Pair(kp, Lanes::ZERO), Pair(Lanes::ZERO, Lanes::ZERO - ki / omega), derivative, of_filter]
 }
 
 /// `(I + G C)⁻¹ G`. Without pivots, it loses digits only where some loops alone are all but unstable.
@@ -64,7 +147,7 @@ fn close(cost: &LoadCost, controllers: &[Pid], closed: &mut [Pair]) {
     for (matrix, &omega) in closed.chunks_exact_mut(n * n).zip(&cost.omega) {
         // One loop is closed after another.
         for (l, pid) in controllers.iter().enumerate() {
-            let [p, i, d] = parts(fma, pid, omega);
+            let [p, i, d, _] = parts(fma, pid, omega);
             let gain = p + i + d;
             let left = (Pair::ONE + gain.times(fma, matrix[l * n + l])).inverse(fma);
             for (row, entry) in column.iter_mut().enumerate() {
@@ -84,9 +167,9 @@ fn close(cost: &LoadCost, controllers: &[Pid], closed: &mut [Pair]) {
 
 /// A change dC moves the responses H by -H dC H.
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn slopes(omega: &[Lanes], found: &Responses) -> Vec<[Lanes; 3]> {
+fn slopes(omega: &[Lanes], found: &Responses) -> Vec<[Lanes; PARAMETERS]> {
     let (fma, n) = (fma!(), found.controllers.len());
-    let mut sums = vec![[Lanes::ZERO; 3]; n];
+    let mut sums = vec![[Lanes::ZERO; PARAMETERS]; n];
     let matrices = found.closed.chunks_exact(n * n).zip(found.weights.chunks_exact(n * n));
     for ((closed, weights), &omega) in matrices.zip(omega) {
         for (l, pid) in found.controllers.iter().enumerate() {
@@ -117,20 +200,18 @@ fn area(signal: &[f64]) -> f64 {
 
 impl LoadCost {
     /// For controllers not much slower than these, in a loop that does little above `top`.
-    pub fn new(
-        plant: &MatrixPlant,
-        controllers: &[Pid],
-        top: f64,
-        planner: &Planner,
-    ) -> Result<Self> {
-        let (mut period, paths) = (128.0 * TAU / top, controllers.len().pow(2));
+    fn new(plant: &MatrixPlant, controllers: &[Pid], top: f64, planner: &Planner) -> Result<Self> {
+        let (mut period, paths) = (FIRST_CYCLES * TAU / top, controllers.len().pow(2));
         // No response dies out much faster than the longest integral time.
-        while controllers.iter().any(|pid| period < 8.0 * pid.kp / pid.ki) && period * top < 1e8 {
+        while controllers.iter().any(|pid| period < INTEGRAL_TIMES * pid.kp / pid.ki)
+            && period * top < LONGEST_PERIOD
+        {
             period *= 2.0;
         }
         loop {
             let count = ((top * period / TAU).round() as usize).min(MOST_FREQUENCIES);
-            let omega = Vec::from_iter((0..count).map(|k| (k as f64).max(1e-6) * TAU / period));
+            let omega =
+                Vec::from_iter((0..count).map(|k| (k as f64).max(NEARLY_ZERO) * TAU / period));
             let values = plant
                 .elements
                 .iter()
@@ -141,8 +222,7 @@ impl LoadCost {
                 plant.extend(values.iter().map(|path| Pair::each(|lane| path[first + lane])));
             }
             // The signals are sampled twice as finely as they need, so that |y| sums smoothly.
-            let (length, mut planner) =
-                (4 * count, planner.0.lock().expect("no panic in planning"));
+            let (length, mut planner) = (4 * count, planner.lock().expect("no panic in planning"));
             let (forward, backward) =
                 (planner.plan_fft_forward(length), planner.plan_fft_inverse(length));
             drop(planner);
@@ -154,10 +234,10 @@ impl LoadCost {
                     found.signals.chunks(length).map(|y| area(&y[length / 2..3 * length / 4]));
                 Ok(each.sum::<f64>() / area(&found.signals))
             })?;
-            if late < 1e-3 || period * top > 1e8 {
+            if late < DIED_OUT || period * top > LONGEST_PERIOD {
                 return Ok(cost);
             }
-            period *= if late > 0.05 { 4.0 } else { 2.0 };
+            period *= if late > STILL_GOING { 4.0 } else { 2.0 };
         }
     }
 
@@ -197,13 +277,13 @@ impl LoadCost {
         work(found)
     }
 
-    pub fn iae(&self, controllers: &[Pid]) -> Result<f64> {
+    fn iae(&self, controllers: &[Pid]) -> Result<f64> {
         let iae = self.with_responses(controllers, |found| Ok(area(&found.signals)))?;
         iae.is_finite().then_some(iae).ok_or(Error::IllPosed)
     }
 
-    /// By the logarithms of the first `terms` gains, controller after controller.
-    pub fn gradient(&self, controllers: &[Pid], terms: usize) -> Result<Array1<f64>> {
+    /// Of the IAE, by the logarithms of each controller's parameters.
+    fn slopes(&self, controllers: &[Pid]) -> Result<Vec<[f64; PARAMETERS]>> {
         self.with_responses(controllers, |found| {
             let (forward, paths) = (&self.forward, controllers.len().pow(2));
             let (mut signs, mut spectrum, mut scratch) =
@@ -223,7 +303,7 @@ impl LoadCost {
                 }
             }
             let sums = slopes(&self.omega, found);
-            Ok(sums.iter().flat_map(|own| &own[..terms]).map(|sum| sum.0.iter().sum()).collect())
+            Ok(sums.iter().map(|own| own.map(|sum| sum.0.iter().sum())).collect())
         })
     }
 }

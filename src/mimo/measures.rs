@@ -6,8 +6,9 @@ use crate::error::Result;
 use crate::frequency::{MatrixLoop, MatrixPlant, Stability, highest, stability};
 use crate::model::System;
 use crate::numeric::eigen::largest_singular_value;
-use crate::numeric::lu::{determinant, left_divide};
-use crate::numeric::{Complex, rough_norm};
+use crate::numeric::lu::{complex_inverse, determinant, left_divide};
+use crate::numeric::{Complex, threads};
+use crate::time::{absolute_integrals, quick_to_simulate};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Measure {
@@ -25,37 +26,7 @@ pub(super) fn plus_identity(mut gain: Array2<Complex>) -> Array2<Complex> {
 }
 
 pub(super) fn sensitivity(gain: Array2<Complex>) -> Option<Array2<Complex>> {
-    let (n, mut matrix) = (gain.nrows(), plus_identity(gain));
-    if let Some(entries) = matrix.as_slice_mut().filter(|_| n <= 3)
-        && invert_by_cofactors(entries, n)
-    {
-        return Some(matrix);
-    }
-    left_divide(matrix.view(), Array2::eye(n).view())
-}
-
-/// For up to three rows. Where the determinant cancels, it leaves `entries` and returns false.
-fn invert_by_cofactors(entries: &mut [Complex], n: usize) -> bool {
-    let at = |i: usize, j: usize| {
-        if i < n && j < n { entries[i * n + j] } else { f64::from(i == j).into() }
-    };
-    let m: [[Complex; 3]; 3] = std::array::from_fn(|i| std::array::from_fn(|j| at(i, j)));
-    let cofactor = |i: usize, j: usize| {
-        let (a, b, c, d) = ((i + 1) % 3, (i + 2) % 3, (j + 1) % 3, (j + 2) % 3);
-        m[a][c] * m[b][d] - m[a][d] * m[b][c]
-    };
-    let cofactors: [[Complex; 3]; 3] =
-        std::array::from_fn(|i| std::array::from_fn(|j| cofactor(i, j)));
-    let determinant: Complex = (0..3).map(|j| m[0][j] * cofactors[0][j]).sum();
-    let size: f64 = (0..3).map(|j| (0..3).map(|i| rough_norm(m[i][j])).sum::<f64>()).product();
-    let is_sound = (1e-100..1e100).contains(&size) && rough_norm(determinant) > 1e-5 * size;
-    if is_sound {
-        let scale = determinant.inv();
-        for (i, row) in entries.chunks_exact_mut(n).enumerate() {
-            row.iter_mut().zip(&cofactors).for_each(|(entry, column)| *entry = column[i] * scale);
-        }
-    }
-    is_sound
+    complex_inverse(plus_identity(gain))
 }
 
 /// `det(I + L)`
@@ -149,7 +120,7 @@ fn discs(open: &MatrixLoop, omega: f64, inverse: bool, by_rows: bool) -> Vec<(Co
     let mut array = open.gain(omega);
     if inverse {
         let singular = Array2::from_elem(array.dim(), f64::INFINITY.into());
-        array = left_divide(array.view(), Array2::eye(array.nrows()).view()).unwrap_or(singular);
+        array = complex_inverse(array).unwrap_or(singular);
     }
     let array = if by_rows { array } else { array.reversed_axes() };
     let radius =
@@ -200,4 +171,14 @@ pub fn bands(
         largest_ratios,
         stable,
     })
+}
+
+/// The IAE of each output (row) after a unit load step at each input (column), for a stable loop.
+pub fn load_iae(plant: &System, controllers: &[System]) -> Result<Array2<f64>> {
+    let loaded = quick_to_simulate(plant)?.feedback(&System::diagonal(controllers)?)?;
+    let (n, outputs): (usize, Vec<usize>) = (controllers.len(), (0..controllers.len()).collect());
+    let columns =
+        threads::map(&outputs, true, |&j| absolute_integrals(&loaded.select(&outputs, &[j])));
+    let columns = columns.into_iter().collect::<Result<Vec<_>>>()?;
+    Ok(Array2::from_shape_fn((n, n), |(i, j)| columns[j][i]))
 }

@@ -1,11 +1,11 @@
 //! Plants with several inputs and outputs: interaction, multiloop tuning and decoupling.
 
 mod dclr;
+mod decentralized;
 mod decouple;
 mod detune;
 mod interaction;
 mod load_cost;
-mod log_gains;
 mod measures;
 mod pairing;
 mod robust;
@@ -14,9 +14,9 @@ pub use dclr::dclr;
 pub use decouple::{Decoupling, Kind, Remedies, decouple};
 pub use detune::{Speeds, blt, detune_by_rga, detune_for_doyle_stein};
 pub use interaction::{disturbance_gains, niederlinski, principal_gains, relative_gains};
-pub use measures::{Bands, Check, Measure, bands, check, curve};
+pub use measures::{Bands, Check, Measure, bands, check, curve, load_iae};
 pub use pairing::{Pairing, pairings};
-pub use robust::{RobustOptions, load_iae, robust};
+pub use robust::{RobustOptions, robust};
 
 use crate::error::Result;
 use crate::model::{Pid, System};
@@ -28,6 +28,10 @@ pub struct Multiloop {
     pub controllers: Vec<Pid>,
     /// What the loops were detuned by, for the methods that detune.
     pub factor: Option<f64>,
+    /// The highest peak on any plant, if there are several.
+    pub worst_ms: Option<f64>,
+    /// The deviation that each sensor's noise gives its controller's output; empty if that is not known.
+    pub output_noise: Vec<f64>,
     pub notes: Vec<String>,
     pub warnings: Vec<Warning>,
 }

@@ -41,6 +41,9 @@ impl System {
     }
 
     pub fn delayed(&self, delay: f64) -> Result<Self> {
+        if delay == 0.0 {
+            return Ok(self.clone());
+        }
         self.times(&Ratio::from_coefficients(&[1.0], &[1.0], delay)?.into())
     }
 

@@ -64,12 +64,17 @@ impl Law {
         }
     }
 
+    /// The gains that [`Self::pid`] takes.
+    pub fn own_gains(&self, pid: &Pid) -> Result<[f64; 3]> {
+        match self.is_series {
+            true => pid.series().map(|(kc, ti, td, _)| [kc, kc / ti, kc * td]),
+            false => Ok([pid.kp, pid.ki, pid.kd]),
+        }
+    }
+
     /// The same gains, with the filter that the device fixes.
     pub fn adopt(&self, pid: Pid) -> Result<Pid> {
-        let gains = match self.is_series {
-            true => pid.series().map(|(kc, ti, td, _)| [kc, kc / ti, kc * td])?,
-            false => [pid.kp, pid.ki, pid.kd],
-        };
+        let gains = self.own_gains(&pid)?;
         if self.filter == Filter::Adjustable {
             return Ok(pid);
         }
@@ -114,6 +119,14 @@ impl Law {
         let sum: Complex = (0..=self.earlier_slopes).map(|k| Complex::cis(-turn * k as f64)).sum();
         let derivative = Pid { kp: 0.0, ki: 0.0, ..whole }.response(nu);
         Pid { kd: 0.0, ..whole }.response(nu) + derivative * sum / (1 + self.earlier_slopes) as f64
+    }
+
+    /// From the reading to the plant's input, at a true frequency: with the hold and the delay.
+    pub fn held_response(&self, pid: &Pid, omega: f64) -> Complex {
+        /// Stands for the infinite w of the Nyquist frequency and beyond.
+        const FAR_ABOVE: f64 = 1e9;
+        let nu = self.warped(omega).min(FAR_ABOVE * omega);
+        self.response(pid, nu) * Complex::cis(-omega * self.lateness())
     }
 
     /// The mean of a value and so many earlier ones, in w.

@@ -24,7 +24,7 @@ pub use metrics::{StepInfo, absolute_integral, absolute_integrals, step_info, to
 pub use responses::{impulse, simulate, step};
 pub use sampled::device_loop::{DeviceLoop, Scenario, Trace};
 pub use sampled::discrete::{Discrete, Sampling};
-pub use sampled::held::Held;
+pub use sampled::held::{Held, seen_by};
 pub use start::{Start, simulate_from};
 pub use stepper::switched::Switched;
 pub use stepper::{Driver, MAX_STEPS, Review, TOO_MANY_STEPS, Tried};

@@ -1,10 +1,11 @@
 //! The tuning methods. Each is a value that owns its options, with their defaults and checks.
 
-use super::classical::{Classical, Rule};
-use super::dclr::Dclr;
-use super::reduction::Reduction;
-use super::rule::{checked, needs_an_integral};
-use super::{Options, Plants, Robust, Tuning, robust};
+use super::designs::setpoint;
+use super::rules::classical::{Classical, Rule};
+use super::rules::dclr::Dclr;
+use super::rules::reduction::Reduction;
+use super::rules::{checked, needs_an_integral};
+use super::{Options, Plants, Points, Robust, Tuning};
 use crate::error::Result;
 
 #[derive(Clone, Debug)]
@@ -58,19 +59,30 @@ impl Method {
         }
     }
 
-    pub fn tune(&self, plants: &Plants) -> Result<Tuning> {
-        let plant = &plants.nominal;
+    /// `points` are the measurements that the one plant stands in for, if it does.
+    pub fn tune(&self, plants: &Plants, points: Option<&Points>) -> Result<Tuning> {
+        match (self, points) {
+            (_, None) => self.on_models(plants),
+            (Self::Robust(method), Some(points)) => {
+                points.checked(plants, points.held(plants, method)?)
+            }
+            (_, Some(points)) => points.checked(plants, self.on_models(plants)?),
+        }
+    }
+
+    fn on_models(&self, plants: &Plants) -> Result<Tuning> {
+        let plant = plants.nominal();
         if let Self::Reduction(Reduction { shared, .. }) | Self::Dclr(Dclr { shared, .. }) = self
             && !shared.integral
         {
             return Err(needs_an_integral(self.name()));
         }
         let (proposal, shared) = match self {
-            Self::Robust(method) => return robust(plants, method),
+            Self::Robust(method) => return method.tune(plants),
             Self::Reduction(method) => (method.propose(plant)?, &method.shared),
             Self::Dclr(method) => (method.propose(plant)?, &method.shared),
             Self::Classical(method) => (method.propose(plant)?, &method.shared),
         };
-        checked(plants, self.name(), shared, proposal)
+        setpoint::weighted_with_advice(plants, checked(plants, self.name(), shared, proposal)?)
     }
 }

@@ -1,40 +1,48 @@
 //! Controller tuning. Every design is checked on the plant itself.
+//!
+//! An optimised design is one [`problem::Problem`], made of `plants`, one of the `structures`, some
+//! `requirements` and one of the `costs`. The `driver` solves it. `designs` turns a request into such
+//! problems, and `rules` holds the methods that are formulas.
 
-mod classical;
-mod dclr;
-mod descent;
+pub mod costs;
+mod designs;
+pub mod driver;
 mod method;
 mod options;
 mod plants;
-mod problem;
-mod reduction;
-mod robust;
-mod rule;
-mod screen;
-mod search;
+pub mod problem;
+pub mod requirements;
+mod rules;
+pub mod structures;
 mod sweep;
-mod weights;
 
-pub use classical::ultimate;
-pub use dclr::{Expansion, Target};
-pub use descent::{Design, Objective, restore, tighten};
+pub use designs::points::Points;
+pub use designs::robust::{Robust, USUAL_PEAK};
+pub use designs::setpoint::{SetpointPath, Weighting};
 pub use method::{Kind, Method};
 pub use options::{Options, Value};
-pub use plants::{Plants, Rig};
-pub use problem::{Constraint, Gains};
-pub use robust::{Limit, Robust, robust};
-pub use rule::{Proposal, evaluate};
+pub use plants::{Listed, Plants, Rig};
+pub use problem::Limit;
+pub use rules::classical::ultimate;
+pub use rules::dclr::{Expansion, Target};
+pub use rules::{Proposal, evaluate};
 pub use sweep::sweep;
-pub use weights::{SetpointSteps, with_calmer_integral};
 
 use crate::frequency::Margins;
 use crate::model::{Pid, System};
 use crate::warning::Warning;
 
+/// The derivative time over the filter's time that most controllers use.
+const USUAL_FILTER_RATIO: f64 = 10.0;
+
 #[derive(Clone, Debug)]
 pub struct Tuning {
     pub controller: Pid,
+    /// Of the set point, in the proportional and in the derivative term.
+    pub weights: [f64; 2],
     pub margins: Margins,
+    /// `None` if measured points cannot tell.
+    pub is_stable: Option<bool>,
     /// The integrated absolute error after a unit load step at the plant's input.
     pub iae: f64,
     /// The highest Ms on any of the plants.
@@ -49,4 +57,10 @@ pub struct Tuning {
     /// How the rule was applied.
     pub notes: Vec<String>,
     pub warnings: Vec<Warning>,
+}
+
+impl Tuning {
+    fn highest_peak(&self) -> f64 {
+        self.worst_ms.max(self.margins.complementary.size)
+    }
 }

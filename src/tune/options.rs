@@ -1,5 +1,6 @@
 //! Options by name, from which each method takes its own.
 
+use super::problem::Terms;
 use crate::error::{Error, Result, positive};
 use crate::model::System;
 
@@ -67,14 +68,8 @@ impl Options {
         }
     }
 
-    /// Whether the controller has an integral, and whether a derivative.
-    pub fn terms(&mut self) -> Result<(bool, bool)> {
-        let kinds = [
-            ("pid", (true, true)),
-            ("pi", (true, false)),
-            ("pd", (false, true)),
-            ("p", (false, false)),
-        ];
+    pub fn terms(&mut self) -> Result<Terms> {
+        let kinds = [("pid", Terms::PID), ("pi", Terms::PI), ("pd", Terms::PD), ("p", Terms::P)];
         self.choice("controller", &kinds)
     }
 

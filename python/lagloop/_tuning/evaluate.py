@@ -52,12 +52,7 @@ def evaluate(plant: Plant, settings: Settings, target: Target | str | None = Non
 
 def judged(plants: Plants, settings: Settings, name: str) -> Tuning:
     plants.require_usable()
-    pid = _controller(plants, settings, name)
-    design = _core.evaluate(plants, pid)
-    pid = design.controller.with_weights(b=pid.b, c=pid.c)
-    if plants.installation is not None and design.margins.stable and pid.ki:
-        design.details["overshoot"] = _core.setpoint_weight(plants, pid)[1][2]
-    return finished(plants, "evaluate", replace(design, controller=pid))
+    return finished(plants, "evaluate", _core.evaluate(plants, _controller(plants, settings, name)))
 
 
 def _running(plants: Plants) -> Tuning | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -13,6 +13,7 @@ from .._base.arrays import Floats, positive
 from .._base.errors import Doubt, InputError, choose, refuse_unused
 from .._core import PID, System
 from .._fitting.fit import Fit
+from .._logs.log import Log
 from .._logs.units import unit_called
 from .._systems.frequency import Points, as_points
 from .._systems.like import SystemLike
@@ -50,6 +51,18 @@ class Plants:
     fit: Fit | None = None
     warnings: tuple[Doubt, ...] = ()
     installation: Installation | None = None
+    counts: tuple[int, ...] = ()
+    """For a list, how many of the systems each item has given."""
+
+    @property
+    def group_sizes(self) -> tuple[int, ...]:
+        return self.counts or ((len(self.systems),) if self.rig else (1,) * len(self.systems))
+
+    @property
+    def setpoint_path(self) -> tuple[str, bool] | None:
+        if self.installation is None:
+            return None
+        return self.installation.target.weighting, self.installation.target.derivative_on_error
 
     @property
     def law(self) -> Law:
@@ -81,11 +94,7 @@ def plants_of(
     budget = None if noise_budget is None else positive("noise_budget", noise_budget)
     listed = plant if isinstance(plant, list | tuple) else [plant]
     logs = [log for each in listed if isinstance(each, Fit) for log in each.logs]
-    if (
-        len(units := {unit_called(log.time_unit) or log.time_unit for log in logs if log.time_unit})
-        > 1
-    ):
-        raise InputError(f"the fits must share one unit of time, got {' and '.join(sorted(units))}")
+    require_one_time_unit(logs)
     plants = _gathered(plant)
     if target is not None:
         if not isinstance(target, Target | str):
@@ -110,6 +119,12 @@ def plants_of(
     return plants
 
 
+def require_one_time_unit(logs: Iterable[Log]) -> None:
+    units = {unit_called(log.time_unit) or log.time_unit for log in logs if log.time_unit}
+    if len(units) > 1:
+        raise InputError(f"the fits must share one unit of time, got {' and '.join(sorted(units))}")
+
+
 def _gathered(plant: Plant) -> Plants:
     if isinstance(plant, Fit):
         return _of_a_fit(plant)
@@ -131,20 +146,11 @@ def _gathered(plant: Plant) -> Plants:
     ]
     for item in each:
         item.require_usable()
-    rigs = [item.rig for item in each if item.rig is not None]
     return Plants(
         tuple(system for item in each for system in item.systems),
-        _hardest(rigs) if rigs else None,
+        _core.strictest_rig([item.rig for item in each if item.rig is not None]),
         warnings=tuple(text for item in each for text in item.warnings),
-    )
-
-
-def _hardest(rigs: Sequence[Rig]) -> Rig:
-    return Rig(
-        max(rig.sample_time for rig in rigs),
-        max(rig.noise for rig in rigs),
-        max(rig.input_range for rig in rigs),
-        min((rig.running_gain for rig in rigs if rig.running_gain), default=None),
+        counts=tuple(len(item.systems) for item in each),
     )
 
 
@@ -160,6 +166,6 @@ def _of_a_fit(fit: Fit) -> Plants:
                 "most typical of those takes its place",
             )
         )
-    systems = (*[fit.model] * (not evidence.contradicts_model), *evidence.plausible)
+    nominal = evidence.plausible[0] if evidence.contradicts_model else fit.model
     rig = Rig(fit.sample_time, evidence.noise, evidence.input_range, evidence.running_gain)
-    return Plants(systems, rig, fit, tuple(doubts))
+    return Plants((nominal, *evidence.plausible), rig, fit, tuple(doubts))

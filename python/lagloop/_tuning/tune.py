@@ -12,7 +12,6 @@ from .._systems.like import SystemLike
 from .description import Target
 from .design import unannounced_tuning
 from .evaluate import Settings, judged, with_running
-from .measured import checked_on_points, held_on_points
 from .plants import NOISE_BUDGET, Plant, plants_of
 from .tuning import Tuning
 
@@ -118,16 +117,7 @@ def tune(
     plants = plants_of(plant, noise_budget, target)
     if plants.law.fixes_filter:
         refuse_unused("a target with a fixed filter", (), derivative_filter=derivative_filter)
-
-    def design(**tighter: object) -> Tuning:
-        return unannounced_tuning(plants, _core.Method("robust", **tighter))
-
-    points = as_points(plant)
-    if points is not None and chosen.name == "robust":
-        tuning = held_on_points(design, points, options)
-    else:
-        tuning = unannounced_tuning(plants, chosen)
-    tuning = tuning if points is None else checked_on_points(tuning, points)
+    tuning = unannounced_tuning(plants, chosen, as_points(plant))
     options |= {"method": chosen.name} | ({"noise_budget": noise_budget} if plants.rig else {})
     if current is None:
         tuning = with_running(plants, tuning)

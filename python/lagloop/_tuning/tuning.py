@@ -41,15 +41,15 @@ class Tuning(Result):
         The integrated absolute error after a unit load step at the plant's input.
     limited_by
         The bounds that the design touches: "ms", "mt", "noise_gain", "crossover", "noise_budget",
-        "running_gain".
+        "running_gain", or "overshoot" if integral action was given up to meet that.
     model
         The low-order model that a rule was applied to; None if that is the plant itself.
     details
         A rule's own numbers, such as ``closed_loop_tau`` or ``ultimate_gain``. ``kc``, ``ti``,
         ``td`` and ``lag`` are those of ``kc*(1 + 1/(ti*s) + td*s)/(lag*s + 1)``. For
         "robust" on a fit, ``price_of_doubt`` is the IAE over the best for the typical plant alone.
-        With a target, ``overshoot`` is that of a set-point step, in percent. For a P or PD,
-        ``offset`` is what a unit load leaves.
+        With a target, ``overshoot`` is that of a set-point step, in percent, on the worst of
+        the listed models. For a P or PD, ``offset`` is what a unit load leaves.
     notes
         How a rule was applied, and what would buy a tighter loop.
     time_unit

@@ -13,6 +13,8 @@ class Multiloop:
     factor: float | None
     notes: list[str]
     warnings: tuple[Doubt, ...]
+    worst_ms: float | None = None
+    output_noise: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, cast
 
 import numpy as np
@@ -15,10 +15,11 @@ from .._base.lazy import lazy
 from .._base.result import Result, Rows, number
 from .._base.views import Panels, Where, draw
 from .._core import PID, System
-from .._fitting.matrix_fit import MatrixFit
 from .._systems.like import SystemLike
-from ._arguments import Controllers, Plant, as_pids, as_plant, loop_names, scaled, scales
+from .._tuning.plants import NOISE_BUDGET
+from ._arguments import Controllers, Plant, as_pids, as_plant, loop_names, scales
 from ._found import Multiloop
+from ._plants import Listed, matrix_plants
 from ._stability import MultiloopNyquist, nyquist
 from ._zeros import zero_warnings
 
@@ -36,6 +37,9 @@ class MultiloopTuning(Result):
     nyquist
         The check. Its plant, controllers and peaks, like ``iae``, are in the units of any scales
         that were given; the settings to use are this result's own ``controllers``.
+    output_noise
+        From `tune` on a fit: the standard deviation that each sensor's noise gives the output of
+        its controller.
     """
 
     controllers: list[PID]
@@ -45,8 +49,10 @@ class MultiloopTuning(Result):
     plant: System
     notes: tuple[str, ...]
     warnings: tuple[Doubt, ...]
+    output_noise: Floats | None = field(default=None, kw_only=True)
+    _worst_ms: float | None = field(default=None, kw_only=True)
 
-    _derived = "stable ms iae"
+    _derived = "stable ms worst_ms iae"
 
     @property
     def stable(self) -> bool:
@@ -57,6 +63,12 @@ class MultiloopTuning(Result):
     def ms(self) -> float:
         """The peak of the sensitivity's largest singular value."""
         return self.nyquist.ms
+
+    @property
+    def worst_ms(self) -> float:
+        """The highest ``ms`` on any plant that `tune` was given or, for a fit, on any plausible
+        plant with the hold. It is infinite if the loops are not stable."""
+        return self._worst_ms or (self.ms if self.stable else np.inf)
 
     @lazy
     def iae_by_path(self) -> Floats:
@@ -122,8 +134,14 @@ class MultiloopTuning(Result):
         ]
 
     def _rows(self) -> Rows:
-        factor = [] if self.factor is None else [("factor", number(self.factor))]
-        return [*self.nyquist._rows(), *factor, *(("note", text) for text in self.notes)]
+        rows = list(self.nyquist._rows())
+        if self._worst_ms is not None:
+            rows.append(("worst Ms", f"{number(self._worst_ms)} on all the plants"))
+        if self.output_noise is not None:
+            rows.append(("output noise", ", ".join(f"{each:.3g}" for each in self.output_noise)))
+        if self.factor is not None:
+            rows.append(("factor", number(self.factor)))
+        return rows + [("note", text) for text in self.notes]
 
     def plot(self, ax: Where = None) -> Panels:
         """Draws the responses to each set point and each load, with a row of axes for each
@@ -138,7 +156,15 @@ def _checked(
     unstable = Doubt("unstable_loop", f"the closed loop is UNSTABLE: {test.verdict}")
     doubts = announce(found.warnings + (unstable,) * (not test.stable) + zero_warnings(plant))
     return MultiloopTuning(
-        found.controllers, found.factor, test, method, plant, tuple(found.notes), doubts
+        found.controllers,
+        found.factor,
+        test,
+        method,
+        plant,
+        tuple(found.notes),
+        doubts,
+        output_noise=found.output_noise,
+        _worst_ms=found.worst_ms,
     )
 
 
@@ -208,13 +234,14 @@ def detune(
 
 
 def tune(
-    plant: Plant,
+    plant: Listed,
     *,
     controller: Literal["pi", "pid"] = "pi",
     ms: float = 2.0,
     derivative_filter: float = 10.0,
     input_scales: ArrayLike | None = None,
     output_scales: ArrayLike | None = None,
+    noise_budget: float | None = NOISE_BUDGET,
 ) -> MultiloopTuning:
     """The multiloop PI or PID with the least summed load IAE, under a bound on the sensitivity.
 
@@ -223,22 +250,33 @@ def tune(
 
     Parameters
     ----------
+    plant
+        A square system, a `MatrixFit`, or a list of them. The bound holds on every listed plant,
+        and on all of ``fit.plausible`` with half a sample of delay for the hold. A log that does
+        not show each loop's own path is an error that names the test to run.
     ms
         The bound on the peak of the largest singular value of ``(I + G*C)**-1``.
     input_scales, output_scales
         The size of a typical load at each input, and of an error that matters in each output. The
         cost and the bound both depend on them, so give them where the units differ.
+    noise_budget
+        For a fit: the most ``output_noise`` of each controller, as a share of its input's range in
+        the log. None lifts the limit.
     """
-    system = as_plant(plant)
-    model = scaled(system, input_scales, output_scales)
-    sample_time = plant.sample_time if isinstance(plant, MatrixFit) else None
-    found = _core.multiloop_robust(model, controller, ms, derivative_filter, sample_time)
-    test, size = nyquist(model, found.controllers), system.shape[0]
-    units = scales("input_scales", input_scales, size) / scales(
-        "output_scales", output_scales, size
+    plants = matrix_plants(plant, noise_budget)
+    system, size = plants.systems[0], plants.systems[0].shape[0]
+    in_scales = plants.scaled(input_scales, output_scales)
+    found = _core.multiloop_robust(in_scales, controller, ms, derivative_filter)
+    test = nyquist(in_scales.systems[0], found.controllers)
+    inputs = scales("input_scales", input_scales, size)
+    units = inputs / scales("output_scales", output_scales, size)
+    in_units = replace(
+        found,
+        controllers=[
+            PID(unit * pid.kp, unit * pid.ki, unit * pid.kd, pid.tf)
+            for unit, pid in zip(units, found.controllers, strict=True)
+        ],
+        output_noise=None if found.output_noise is None else inputs * found.output_noise,
+        warnings=found.warnings + plants.warnings,
     )
-    controllers = [
-        PID(unit * pid.kp, unit * pid.ki, unit * pid.kd, pid.tf)
-        for unit, pid in zip(units, found.controllers, strict=True)
-    ]
-    return _checked("tune", system, replace(found, controllers=controllers), test)
+    return _checked("tune", system, in_units, test)

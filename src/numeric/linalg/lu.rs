@@ -119,6 +119,45 @@ pub fn left_divide<T: Entry>(matrix: ArrayView2<T>, right: ArrayView2<T>) -> Opt
     Some(solution)
 }
 
+/// For frequency responses, which are inverted by the thousand.
+pub fn complex_inverse(mut matrix: Array2<Complex>) -> Option<Array2<Complex>> {
+    let n = matrix.nrows();
+    if let Some(entries) = matrix.as_slice_mut().filter(|_| n <= 3)
+        && invert_by_cofactors(entries, n)
+    {
+        return Some(matrix);
+    }
+    left_divide(matrix.view(), Array2::eye(n).view())
+}
+
+/// For up to three rows. Where the determinant cancels, it leaves `entries` and returns false.
+fn invert_by_cofactors(entries: &mut [Complex], n: usize) -> bool {
+    /// Products of three entries of these sizes neither overflow nor underflow.
+    const SAFE_SIZES: std::ops::Range<f64> = 1e-100..1e100;
+    /// A determinant that is a smaller share of its terms has lost too many digits.
+    const LEAST_SHARE: f64 = 1e-5;
+    let at = |i: usize, j: usize| {
+        if i < n && j < n { entries[i * n + j] } else { f64::from(i == j).into() }
+    };
+    let m: [[Complex; 3]; 3] = std::array::from_fn(|i| std::array::from_fn(|j| at(i, j)));
+    let cofactor = |i: usize, j: usize| {
+        let (a, b, c, d) = ((i + 1) % 3, (i + 2) % 3, (j + 1) % 3, (j + 2) % 3);
+        m[a][c] * m[b][d] - m[a][d] * m[b][c]
+    };
+    let cofactors: [[Complex; 3]; 3] =
+        std::array::from_fn(|i| std::array::from_fn(|j| cofactor(i, j)));
+    let determinant: Complex = (0..3).map(|j| m[0][j] * cofactors[0][j]).sum();
+    let size: f64 = (0..3).map(|j| (0..3).map(|i| rough_norm(m[i][j])).sum::<f64>()).product();
+    let is_sound = SAFE_SIZES.contains(&size) && rough_norm(determinant) > LEAST_SHARE * size;
+    if is_sound {
+        let scale = determinant.inv();
+        for (i, row) in entries.chunks_exact_mut(n).enumerate() {
+            row.iter_mut().zip(&cofactors).for_each(|(entry, column)| *entry = column[i] * scale);
+        }
+    }
+    is_sound
+}
+
 /// A factored real matrix.
 pub struct Lu {
     factors: Vec<f64>,

@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2, s};
 
 use crate::error::{Error, Result};
-use crate::model::{Ratio, Realization, System};
+use crate::model::{Law, Ratio, Realization, System};
 use crate::numeric::exponential::Flow;
 use crate::numeric::lu;
 use crate::pade::{Band, corner_range, rational_approximation};
@@ -128,5 +128,14 @@ mod tests {
             let value = response(&late, &[2.0 * (0.5 * omega).tan()]).unwrap()[0];
             assert!((value.arg() + 3.0).abs() < 1e-4, "{count}");
         }
+    }
+}
+
+/// The plant as a controller under `law` sees it. If the law samples, that is a function of w.
+pub fn seen_by(law: &Law, plant: &System) -> Result<System> {
+    let late = plant.delayed(law.delay)?;
+    match law.sample_time {
+        Some(h) => Held::new(&late, h)?.in_w()?.times(&law.mean(law.earlier_outputs)?.into()),
+        None => Ok(late),
     }
 }

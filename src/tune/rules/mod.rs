@@ -1,12 +1,28 @@
 //! What all tuning rules share: the filter, the closed-loop time constant, the check on the plant.
 
-use super::{Options, Plants, Tuning};
+pub mod classical;
+pub mod dclr;
+pub mod reduction;
+
+use super::designs::setpoint;
+use super::problem::Terms;
+use super::{Options, Plants, Tuning, USUAL_FILTER_RATIO};
 use crate::error::{Error, Result};
 use crate::frequency::margins;
 use crate::model::{Pid, System};
 use crate::numeric::scalar;
 use crate::numeric::text::brief;
 use crate::warning::{Warning, warning};
+
+/// The time constant for a given Ms is sought within this factor of the usual one, on a grid that is
+/// fine enough to see where a rule changes its branch.
+const WIDEST_SEARCH: f64 = 1e3;
+const TRIALS_PER_DECADE: f64 = 8.0;
+/// As shares: how far inside the bound the solver aims, how far past a jump of Ms it steps, and how near
+/// the result must come.
+const INSIDE_THE_BOUND: f64 = 1e-9;
+const PAST_A_JUMP: f64 = 1e-6;
+const PEAK_IS_REACHED: f64 = 1e-4;
 
 /// The options that every rule takes.
 #[derive(Clone, Debug)]
@@ -23,11 +39,11 @@ impl Shared {
     pub fn new(options: &mut Options) -> Result<Self> {
         let filter =
             options.number("derivative_filter", "1 or more (infinite for none)", |n| n >= 1.0)?;
-        let (integral, derivative) = options.terms()?;
+        let Terms { integral, derivative } = options.terms()?;
         Ok(Self {
             integral,
             derivative,
-            filter: filter.unwrap_or(10.0),
+            filter: filter.unwrap_or(USUAL_FILTER_RATIO),
             model: options.system("model")?,
         })
     }
@@ -78,14 +94,14 @@ impl From<Pid> for Proposal {
 }
 
 impl Proposal {
-    pub(super) fn on_model(mut self, model: System, how: &str) -> Self {
+    pub(crate) fn on_model(mut self, model: System, how: &str) -> Self {
         self.notes.insert(0, format!("the plant was reduced by {how} to {model}"));
         Self { model: Some(model), ..self }
     }
 }
 
 /// The proposal of the rule called `name`, with its filter, on the plants themselves.
-pub(super) fn checked(
+pub(crate) fn checked(
     plants: &Plants,
     name: &str,
     options: &Shared,
@@ -102,7 +118,7 @@ pub(super) fn checked(
     )
 }
 
-pub(super) fn needs_an_integral(rule: &'static str) -> Error {
+pub(crate) fn needs_an_integral(rule: &'static str) -> Error {
     Error::does_not_apply(
         rule,
         "it has no formula for that controller; \"robust\" gives a P or a PD",
@@ -110,8 +126,9 @@ pub(super) fn needs_an_integral(rule: &'static str) -> Error {
 }
 
 /// The figures of a controller that the user has.
-pub fn evaluate(plants: &Plants, controller: Pid) -> Result<Tuning> {
-    judged(plants, "the controller", controller.into(), true)
+pub fn evaluate(plants: &Plants, controller: Pid, weights: [f64; 2]) -> Result<Tuning> {
+    let tuning = judged(plants, "the controller", controller.into(), true)?;
+    setpoint::with_overshoot(plants, Tuning { weights, ..tuning })
 }
 
 fn judged(
@@ -122,10 +139,13 @@ fn judged(
 ) -> Result<Tuning> {
     let Proposal { controller, model, details, notes, mut warnings } = proposal;
     let controller = plants.law.adopt(controller)?;
-    let (margins, worst_ms) = (plants.margins(&controller)?, plants.worst_ms(&controller)?);
-    if !margins.stable || worst_ms.is_infinite() {
-        let place =
-            if margins.stable { "some of the plants that it must work on" } else { "this plant" };
+    let tuning = plants.evaluated(controller)?;
+    if !tuning.margins.stable || tuning.worst_ms.is_infinite() {
+        let place = if tuning.margins.stable {
+            "some of the plants that it must work on"
+        } else {
+            "this plant"
+        };
         warnings.push(warning!(
             "unstable_loop",
             "{source} gives an UNSTABLE loop on {place}; do not use it"
@@ -137,23 +157,12 @@ fn judged(
             "{source} gives no integral action for this plant, so a unit load leaves an offset of {offset}"
         ));
     }
-    warnings.extend(margins.warnings.iter().cloned());
-    Ok(Tuning {
-        controller,
-        iae: if margins.stable { plants.iae(&controller)? } else { f64::INFINITY },
-        margins,
-        worst_ms,
-        output_noise: plants.output_noise(&controller),
-        limited_by: Vec::new(),
-        model,
-        details,
-        notes,
-        warnings,
-    })
+    warnings.extend(tuning.warnings);
+    Ok(Tuning { model, details, notes, warnings, ..tuning })
 }
 
 /// A rule with a closed-loop time constant, at the one that the options ask for, else at `usual`.
-pub(super) fn with_time_constant(
+pub(crate) fn with_time_constant(
     plant: &System,
     options: &Shared,
     speed: Speed,
@@ -165,14 +174,21 @@ pub(super) fn with_time_constant(
         Speed::Usual => usual()?,
         Speed::Peak(peak) => {
             let scale = usual()?;
-            fastest_within(plant, options, peak, (1e-3 * scale, 1e3 * scale), &rule)?.0
+            fastest_within(
+                plant,
+                options,
+                peak,
+                (scale / WIDEST_SEARCH, WIDEST_SEARCH * scale),
+                &rule,
+            )?
+            .0
         }
     };
     let mut proposal = rule(tau)?;
     proposal.details.insert(0, ("closed_loop_tau", tau));
     if let Speed::Peak(peak) = speed {
         let found = sensitivity_peak(plant, options, &proposal);
-        if (found / peak - 1.0).abs() > 1e-4 {
+        if (found / peak - 1.0).abs() > PEAK_IS_REACHED {
             let [peak, found] = [peak, found].map(brief);
             proposal.warnings.push(warning!(
                 "ms_not_reached",
@@ -195,7 +211,7 @@ fn sensitivity_peak(plant: &System, options: &Shared, proposal: &Proposal) -> f6
 
 /// The shortest time constant in `range` that meets the bound on Ms, with that Ms. A rule may fail
 /// for slow responses as well as fast ones, so the whole range is looked at.
-pub(super) fn fastest_within(
+pub(crate) fn fastest_within(
     plant: &System,
     options: &Shared,
     peak: f64,
@@ -205,16 +221,16 @@ pub(super) fn fastest_within(
     let size = |tau: f64| {
         rule(tau).map_or(f64::INFINITY, |proposal| sensitivity_peak(plant, options, &proposal))
     };
-    let room = |size: f64| 1.0 / size - (1.0 + 1e-9) / peak;
+    let room = |size: f64| 1.0 / size - (1.0 + INSIDE_THE_BOUND) / peak;
     let (mut failing, mut least) = (None, (range.1, f64::INFINITY));
-    for tau in crate::numeric::log_spaced(range.0, range.1, 8.0) {
+    for tau in crate::numeric::log_spaced(range.0, range.1, TRIALS_PER_DECADE) {
         crate::numeric::interrupt::check()?;
         let found = size(tau);
         if room(found) >= 0.0 {
             let Some(failing) = failing else { return Ok((tau, found)) };
             let edge = scalar::root(|tau| room(size(tau)), failing, (tau, room(found)));
             // Ms jumps where the rule changes its branch.
-            let inside = [edge, edge * (1.0 + 1e-6), tau].map(|tau| (tau, size(tau)));
+            let inside = [edge, edge * (1.0 + PAST_A_JUMP), tau].map(|tau| (tau, size(tau)));
             return Ok(inside.into_iter().find(|point| point.1 <= peak).unwrap_or((tau, found)));
         }
         failing = Some((tau, room(found)));

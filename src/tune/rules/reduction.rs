@@ -3,12 +3,12 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_PI_4, SQRT_2};
 
-use super::Options;
-use super::rule::{Proposal, Shared};
+use super::{Proposal, Shared};
 use crate::error::{Error, Result};
 use crate::model::{Pid, System};
 use crate::numeric::text::brief;
 use crate::reduce::{Fitted, Lags, TwoPoint};
+use crate::tune::Options;
 use crate::warning::warning;
 
 const METHOD: &str = "the reduction rule";

@@ -6,11 +6,32 @@
 
 use std::f64::consts::TAU;
 
-use super::problem::{FILTERS, Gains, Problem};
+use super::single_loop::SingleLoop;
 use crate::error::Result;
 use crate::frequency::{Transfer, resolving_grid, response};
 use crate::model::System;
 use crate::numeric::{Complex, log_spaced};
+use crate::tune::problem::{PidGains, Problem};
+use crate::tune::requirements::FILTER_RATIOS;
+
+/// The integral and derivative times that are tried, as multiples of the plants' shortest and longest
+/// time. They reach from a term that dominates to one that hardly acts.
+const INTEGRAL_TIMES: [f64; 2] = [0.02, 100.0];
+const DERIVATIVE_TIMES: [f64; 2] = [0.05, 10.0];
+/// About so many of each are tried, within these numbers to a decade.
+const TIMES: f64 = 14.0;
+const TIMES_PER_DECADE: [f64; 2] = [1.5, 3.5];
+/// The largest td over ti on a model. Such a PID is a notch, which suits a ringing plant.
+const DEEPEST_NOTCH: f64 = 30.0;
+/// A candidate stays this share below the top of its range, since the grid misses the true peaks.
+const BELOW_THE_TOP: f64 = 0.97;
+
+/// The curves start this far below the lowest corner, and follow so many turns of the delay's phase.
+const BELOW_THE_CORNERS: f64 = 1e-3;
+const SHARP_TURNS: f64 = 3.0;
+/// The points for each step of a walk along the curve. Past those turns only its size counts, which needs few.
+const POINTS_PER_STEP: usize = 3;
+const BLURRED_PER_DECADE: f64 = 5.0;
 
 /// The lowest and the highest of a range of gains.
 type Gap = (f64, f64);
@@ -31,69 +52,69 @@ struct Curve {
 impl Screen {
     /// `band` spans the plants' corners that a controller can reach; `top` is the highest
     /// frequency that matters at all.
-    pub fn new(problem: &Problem, band: (f64, f64), top: f64) -> Result<Self> {
-        let curves =
-            problem.plants.iter().map(|plant| Curve::new(plant, problem.sign, band.0, top));
+    pub fn new(problem: &Problem<SingleLoop>, band: (f64, f64), top: f64) -> Result<Self> {
+        let sign = problem.structure.form.sign;
+        let curves = problem.plants.iter().map(|plant| Curve::new(plant, sign, band.0, top));
         Ok(Self { curves: curves.collect::<Result<_>>()?, band })
     }
 
-    /// Gains near the top of each range that looks feasible and stable, by falling integral gain.
-    pub fn candidates(&self, problem: &Problem, derivative: bool) -> Vec<Gains> {
+    fn times(&self, [shortest, longest]: [f64; 2]) -> Vec<f64> {
         let (low, high) = self.band;
-        let density = (14.0 / (high / low * 1e2).log10()).clamp(1.5, 3.5);
-        let integral_times = match problem.integral {
-            true => log_spaced(0.02 / high, 100.0 / low, density),
-            false => vec![f64::INFINITY],
-        };
-        let derivative_times =
-            if derivative { log_spaced(0.05 / high, 10.0 / low, density) } else { vec![0.0] };
+        // The times reach about a decade past each end of the band.
+        let decades = (high / low).log10() + 2.0;
+        let density = (TIMES / decades).clamp(TIMES_PER_DECADE[0], TIMES_PER_DECADE[1]);
+        log_spaced(shortest / high, longest / low, density)
+    }
+
+    /// Gains near the top of each range that looks feasible and stable, the most promising first.
+    pub fn candidates(&self, problem: &Problem<SingleLoop>, derivative: bool) -> Vec<PidGains> {
+        let SingleLoop { form, terms, rig, .. } = *problem.structure;
+        let integral_times =
+            if terms.integral { self.times(INTEGRAL_TIMES) } else { vec![f64::INFINITY] };
+        let derivative_times = if derivative { self.times(DERIVATIVE_TIMES) } else { vec![0.0] };
         // The descent finds the best ratio from one in the middle.
-        let filter = problem.filter.unwrap_or((FILTERS.0 * FILTERS.1).sqrt());
-        let count = if derivative { 3 + usize::from(problem.filter.is_none()) } else { 2 };
+        let ratio = form.filter_ratio.unwrap_or((FILTER_RATIOS[0] * FILTER_RATIOS[1]).sqrt());
+        let chooses_ratio = derivative && form.filter_ratio.is_none();
+        let shortest = rig.filter(|_| chooses_ratio).map_or(0.0, |rig| rig.hold());
+        let largest_td_over_ti = match rig {
+            _ if form.law.is_series => 1.0,
+            Some(_) => ratio,
+            None => DEEPEST_NOTCH,
+        };
         let mut found = Vec::new();
-        let shortest = problem.rig.filter(|_| count == 4).map_or(0.0, |rig| 0.5 * rig.sample_time);
         for td in derivative_times.into_iter().filter(|&td| td >= shortest) {
-            let shape = |rate: f64| problem.law.pid([1.0, rate, td], filter);
+            let shape = |reset_rate: f64| form.law.pid([1.0, reset_rate, td], ratio);
             // What the P and D terms make of a response, and what the integral makes of it.
-            let terms = |omega: f64, value: Complex| {
+            let split = |(&omega, &value): (&f64, &Complex)| {
                 let [without, with] =
-                    [0.0, omega].map(|rate| problem.law.response(&shape(rate), omega));
+                    [0.0, omega].map(|rate| form.law.response(&shape(rate), omega));
                 (value * without, value * (with - without) / omega)
             };
-            let parts_of = |curve: &Curve| -> Vec<_> {
-                curve.omega.iter().zip(&curve.response).map(|(&w, &g)| terms(w, g)).collect()
-            };
-            let parts: Vec<_> = self.curves.iter().map(parts_of).collect();
-            let ceiling: Vec<_> =
-                problem.ceiling.iter().map(|&(w, gain)| terms(w, gain.into())).collect();
-            let quiet = problem.room_for_noise(&shape(0.0)).min(problem.max_kp);
-            let longest = if problem.law.is_series {
-                1.0
-            } else if problem.rig.is_some() {
-                filter
-            } else {
-                30.0
-            };
-            for &ti in integral_times.iter().filter(|&&ti| td < longest * ti) {
-                let whole = |(pd, i): &(Complex, Complex)| pd + i * (1.0 / ti);
-                let highest = ceiling.iter().map(|each| whole(each).norm_sqr()).fold(0.0, f64::max);
-                let cap = quiet.min(1.0 / highest.sqrt());
-                let each = self.curves.iter().zip(&parts);
-                let gaps = each
-                    .map(|(curve, parts)| curve.gaps(parts.iter().map(whole), problem.peak, cap));
+            let parts_of =
+                |curve: &Curve| Vec::from_iter(curve.omega.iter().zip(&curve.response).map(split));
+            let parts = Vec::from_iter(self.curves.iter().map(parts_of));
+            for &ti in integral_times.iter().filter(|&&ti| td < largest_td_over_ti * ti) {
+                let (rate, own) = (1.0 / ti, shape(1.0 / ti));
+                let caps =
+                    problem.requirements.iter().map(|each| each.highest_gain(&form.law, &own));
+                let cap = caps.fold(f64::INFINITY, f64::min);
+                let gaps = self.curves.iter().zip(&parts).map(|(curve, parts)| {
+                    curve.gaps(parts.iter().map(|(pd, i)| pd + i * rate), problem.peak, cap)
+                });
                 for (floor, top) in gaps.reduce(common).unwrap_or_default() {
-                    let kp = (0.97 * top).max((floor * top).sqrt());
-                    found.push(
-                        [kp, if problem.integral { kp / ti } else { kp }, kp * td, filter][..count]
-                            .iter()
-                            .map(|gain| gain.ln())
-                            .collect(),
-                    );
+                    let kp = (BELOW_THE_TOP * top).max((floor * top).sqrt());
+                    let gains = PidGains {
+                        kp,
+                        ki: terms.integral.then_some(kp / ti),
+                        kd: derivative.then_some(kp * td),
+                        filter_ratio: chooses_ratio.then_some(ratio),
+                    };
+                    found.push((problem.cost.floor(&[form.pid(&gains)]), gains));
                 }
             }
         }
-        found.sort_by(|a: &Gains, b| b[1].total_cmp(&a[1]));
-        found
+        found.sort_by(|a, b| a.0.total_cmp(&b.0));
+        found.into_iter().map(|(_, gains)| gains).collect()
     }
 }
 
@@ -105,11 +126,15 @@ fn common(first: Vec<Gap>, second: Vec<Gap>) -> Vec<Gap> {
 impl Curve {
     fn new(plant: &System, sign: f64, low: f64, top: f64) -> Result<Self> {
         let transfer = Transfer::new(plant)?;
-        let sharp_until = top.min(3.0 * TAU / transfer.longest_delay());
-        let mut omega = resolving_grid(&transfer, (1e-3 * low.min(sharp_until), sharp_until), 3)?;
+        let sharp_until = top.min(SHARP_TURNS * TAU / transfer.longest_delay());
+        let mut omega = resolving_grid(
+            &transfer,
+            (BELOW_THE_CORNERS * low.min(sharp_until), sharp_until),
+            POINTS_PER_STEP,
+        )?;
         let blurred_from = omega.len();
         if sharp_until < top {
-            omega.extend(log_spaced(sharp_until, top, 5.0));
+            omega.extend(log_spaced(sharp_until, top, BLURRED_PER_DECADE));
             let resonances = transfer.corners()?.into_iter().map(|root| root.im);
             omega.extend(resonances.filter(|&frequency| frequency > sharp_until));
         }
@@ -141,7 +166,9 @@ impl Curve {
                 let (from, to) = ((toward - spread) / square, (toward + spread) / (square * rim));
                 let turns = match k >= self.blurred_from {
                     true => 1,
-                    false => i32::from(crosses) * if value.im > 0.0 { 1 } else { -1 },
+                    false if !crosses => 0,
+                    false if value.im > 0.0 => 1,
+                    false => -1,
                 };
                 match runs.last_mut().filter(|_| in_run) {
                     Some(run) => *run = (run.0.min(from), run.1.max(to), run.2 + turns),

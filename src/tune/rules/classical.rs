@@ -5,13 +5,13 @@
 
 use std::f64::consts::{PI, TAU};
 
-use super::Options;
-use super::rule::{Proposal, Shared, Speed, needs_an_integral, with_time_constant};
+use super::{Proposal, Shared, Speed, needs_an_integral, with_time_constant};
 use crate::error::{Error, Result};
 use crate::frequency::{Transfer, dc_gain, margins, phase_crossing};
 use crate::model::{Pid, Ratio, System};
 use crate::numeric::text::brief;
 use crate::reduce::{Lags, TwoPoint, count_integrators, half_rule, through_ultimate_point};
+use crate::tune::Options;
 use crate::warning::warning;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -102,7 +102,7 @@ pub fn ultimate(plant: &System, method: &'static str) -> Result<(f64, f64)> {
 }
 
 /// A model with at most `order` lags and, unless that is the plant itself, how it was found.
-pub(super) fn low_order(
+pub(crate) fn low_order(
     plant: &System,
     order: usize,
     method: &'static str,

@@ -2,9 +2,8 @@
 //!
 //! The controller that gives the response exactly is `f(s) / s`. A PID is the start of its series.
 
-use super::Options;
 use super::classical::low_order;
-use super::rule::{Proposal, Shared, Speed, fastest_within, with_time_constant};
+use super::{Proposal, Shared, Speed, fastest_within, with_time_constant};
 use crate::error::{Error, Result};
 use crate::frequency::Transfer;
 use crate::model::{Pid, Ratio, System};
@@ -12,6 +11,7 @@ use crate::numeric::polynomial::Polynomial;
 use crate::numeric::text::brief;
 use crate::numeric::{Complex, series};
 use crate::reduce::{TwoPoint, count_integrators};
+use crate::tune::Options;
 use crate::warning::warning;
 
 const METHOD: &str = "dclr";

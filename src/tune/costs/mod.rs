@@ -1,0 +1,41 @@
+//! What a design makes least.
+
+mod inverse_gain;
+mod load_iae;
+
+pub use inverse_gain::InverseGain;
+pub use load_iae::LoadIae;
+use ndarray::Array1;
+
+use super::problem::{Trial, Variable};
+use crate::error::Result;
+use crate::model::Pid;
+
+/// Well above the error of a simulated cost. The difference is taken towards less gain, where a loop
+/// stays stable.
+const DIFFERENCE: f64 = 1e-4;
+
+pub trait Cost: Sync {
+    /// The logarithm of the cost, for stable loops.
+    fn value(&self, controllers: &[Pid]) -> Result<f64>;
+
+    /// `value` is the one at `trial`.
+    fn gradient(&self, trial: &Trial, value: f64) -> Result<Array1<f64>> {
+        let slope = |&variable: &Variable| {
+            let mut moved = trial.controllers();
+            moved[variable.controller] = trial.moved(variable, -DIFFERENCE).pid;
+            Ok((value - self.value(&moved)?) / DIFFERENCE)
+        };
+        trial.variables.iter().map(slope).collect()
+    }
+
+    /// A lower bound on `value` that takes no time. Candidates are tried in its order.
+    fn floor(&self, _controllers: &[Pid]) -> f64 {
+        f64::NEG_INFINITY
+    }
+
+    /// A smoother form for the descent, if there is one. It holds only near these controllers.
+    fn near(&self, _controllers: &[Pid]) -> Result<Option<Box<dyn Cost>>> {
+        Ok(None)
+    }
+}

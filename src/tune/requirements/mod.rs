@@ -1,0 +1,24 @@
+//! What a design must meet, beside the bound on its peaks.
+
+mod crossover;
+mod gain_cap;
+mod noise;
+mod shape;
+
+pub use crossover::HighestCrossover;
+pub use gain_cap::GainCap;
+pub use noise::{NoiseBudget, NoiseGainCap};
+pub use shape::{FILTER_RATIOS, SensibleShape};
+
+use super::problem::{Constraint, Trial};
+use crate::model::{Law, Pid};
+
+pub trait Requirement: Sync {
+    fn constraints(&self, trial: &Trial) -> Vec<Constraint>;
+
+    /// The highest gain that it allows a lone controller of this `shape`, which has a gain of 1. This
+    /// only spares the screen some candidates.
+    fn highest_gain(&self, _law: &Law, _shape: &Pid) -> f64 {
+        f64::INFINITY
+    }
+}

@@ -68,12 +68,12 @@ impl Listed {
         self.typical_places().map(|k| &self.systems[k])
     }
 
-    /// The places of all systems, in the order for the search, and how many of them it starts with.
+    /// The places of all systems, in the order for the search, and how many of them it starts with:
+    /// the typical ones, since their cost is not defined unless their loops are stable.
     pub fn search_order(&self) -> (Vec<usize>, usize) {
         let fits = self.groups.iter().filter(|own| own.len() > 1);
-        let others = fits.clone().flat_map(|own| (own.start + 2..own.end).chain([own.start]));
-        let leading = if fits.count() > 0 { self.groups.len() } else { 1 };
-        (self.typical_places().chain(others).collect(), leading)
+        let others = fits.flat_map(|own| (own.start + 2..own.end).chain([own.start]));
+        (self.typical_places().chain(others).collect(), self.groups.len())
     }
 }
 

@@ -71,3 +71,13 @@ def test_rules():
     for rule in ("simc", "dclr", "reduction"):
         with pytest.raises(ll.InputError, match="robust"):
             ll.tune(PLANTS[2], rule, controller="pd")
+
+
+def test_a_p_needs_no_steady_gain():
+    plant = ll.s * ll.delay(0.1) / (ll.s + 1) ** 2
+    tuning = ll.tune(plant, controller="p")
+    assert tuning.details["offset"] == 0
+    assert tuning.margins.stable
+    assert ll.margins(plant * tuning.controller.kp).ms == pytest.approx(1.6, rel=1e-3)
+    with pytest.raises(ll.InputError, match="integral action"):
+        ll.tune(plant, controller="pi")

@@ -114,7 +114,7 @@ impl Found {
 impl<'a> Request<'a> {
     fn new(options: &'a Robust, plants: &'a Plants) -> Result<Self> {
         let visible = plants.all.iter().map(System::visible).collect::<Result<Vec<_>>>()?;
-        let sign = common_sign(&visible)?;
+        let sign = common_sign(&visible, options.terms)?;
         let (order, typical) = plants.listed.search_order();
         let mut cases = Vec::from_iter(order.iter().map(|&k| visible[k].clone()));
         if plants.rig.is_some() {
@@ -302,8 +302,8 @@ impl<'a> Request<'a> {
 }
 
 /// The sign that makes the feedback negative at low frequency.
-fn common_sign(plants: &[System]) -> Result<f64> {
-    let sign = |plant: &System| match dc_gain(plant)?[[0, 0]] == 0.0 {
+fn common_sign(plants: &[System], terms: Terms) -> Result<f64> {
+    let sign = |plant: &System| match terms.integral && dc_gain(plant)?[[0, 0]] == 0.0 {
         true => Err(Error::NoSteadyGain),
         false => Transfer::new(plant)?.low_frequency_sign(),
     };

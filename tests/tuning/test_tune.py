@@ -145,3 +145,12 @@ def test_a_cap_on_crossover():
 def test_bad_requests(plant, options, message):
     with pytest.raises(ll.InputError, match=message):
         ll.tune(plant, **options)
+
+
+@pytest.mark.parametrize(
+    ("plant", "ms"), [(ll.tf([2], [3, -4, 1], delay=0.3), 9), (ll.delay(0.2) / s / (s - 1), 2.5)]
+)
+def test_an_unstable_plant_that_needs_a_faster_filter_is_told_so(plant, ms):
+    with pytest.raises(ll.InputError, match="derivative_filter = 10"):
+        ll.tune(plant, ms=ms)
+    assert_within_bound(ll.tune(plant, ms=ms, derivative_filter=100), ms)

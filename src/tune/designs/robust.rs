@@ -11,7 +11,7 @@ use crate::tune::costs::{Cost, InverseGain, LoadIae};
 use crate::tune::driver::{Failure, Optimum, solve};
 use crate::tune::problem::{Gain, Gains, Limit, Problem, Terms, Variable, touched_limits};
 use crate::tune::requirements::{
-    GainCap, HighestCrossover, NoiseBudget, NoiseGainCap, Requirement, SensibleShape,
+    FILTER_RATIOS, GainCap, HighestCrossover, NoiseBudget, NoiseGainCap, Requirement, SensibleShape,
 };
 use crate::tune::structures::{Corners, PidForm, SingleLoop};
 use crate::tune::{Options, Plants, Tuning, USUAL_FILTER_RATIO};
@@ -207,8 +207,18 @@ impl<'a> Request<'a> {
         let has_caps = crossover.is_finite()
             || self.options.max_noise_gain.is_some()
             || self.plants.rig.is_some_and(|rig| rig.noise_budget.is_some());
-        let within = if has_caps { " within the caps on noise and crossover" } else { "" };
-        let (controller, bound, within) = (terms.name(), self.options.peak, within.to_string());
+        let mut within = String::new();
+        if has_caps {
+            within += " within the caps on noise and crossover";
+        }
+        // An unstable plant can need all the lead that a derivative has to give.
+        if terms.derivative && self.form.law.filter == Filter::Adjustable {
+            let ratio = self.form.filter_ratio.unwrap_or(FILTER_RATIOS[1]);
+            within += &format!(
+                " with derivative_filter = {ratio} (a larger one gives more lead, and more noise)"
+            );
+        }
+        let (controller, bound) = (terms.name(), self.options.peak);
         match failure {
             Failure::Error(error) => error,
             Failure::BoundNotMet(f64::INFINITY) => Error::NotStabilized { controller, within },

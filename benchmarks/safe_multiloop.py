@@ -63,7 +63,9 @@ def outcome(noise: tuple[float, float], rng: np.random.Generator) -> float | Non
     plant = Plant(rng)
     with warnings.catch_warnings(action="ignore", category=ll.LagloopWarning):
         try:
-            return plant.true_peak(ll.mimo.tune(ll.identify(logged(plant, *noise, rng))).controllers)
+            return plant.true_peak(
+                ll.mimo.tune(ll.identify(logged(plant, *noise, rng))).controllers
+            )
         except ll.InputError:
             return None
 

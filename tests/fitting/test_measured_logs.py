@@ -141,6 +141,13 @@ def test_a_refinery_loop_gets_a_controller_like_the_running_one(name, running, f
         assert 1 / factor < found / expected < factor
 
 
+def test_a_mode_above_the_nyquist_frequency_is_not_the_model():
+    log = ll.read_log(measured_log("dcs_flow_setpoint_steps.txt"))
+    fit = ll.identify(log.window(None, log.t[-2]))
+    assert all(ll.poles(fit.model).imag < 3.15 / fit.sample_time)
+    assert ll.tune(fit).controller.kp > 0.1
+
+
 def test_a_sticky_valve_is_refused():
     assert refinery_loop("dcs_flow_sticky_valve.txt").verdict == "unusable"
 

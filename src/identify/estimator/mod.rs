@@ -169,7 +169,9 @@ impl<'a> Estimator<'a> {
 
     /// Whether a path's `model` answers as the plausible plants do.
     pub fn supports(&self, path: usize, model: &System) -> bool {
-        support::supports(&self.problem(), &self.band, path, self.response_of(path, model))
+        let record = &self.trials[0].records[path];
+        !support::rings_between_rows(model, record.interval * record.time_unit)
+            && support::supports(&self.problem(), &self.band, path, self.response_of(path, model))
     }
 
     /// Whether the output answers before the row in which the input shows a move.

@@ -4,6 +4,8 @@ use super::PLAUSIBLE;
 use super::band::Band;
 use super::posterior::Draw;
 use super::problem::Problem;
+use crate::frequency::Transfer;
+use crate::model::System;
 use crate::numeric::{Complex, median};
 
 /// The relative difference from the nearest plausible plant within which a model stands for them, and
@@ -14,6 +16,20 @@ pub const CONTRADICTED: f64 = 0.5;
 const SUPPORTED_AMONG_SEVERAL: f64 = 0.1;
 /// A weak path may be off by as much as one of this share of the main path.
 const WEAK: f64 = 0.3;
+
+/// A pair of poles with less damping than this has a resonance peak.
+const PEAKS: f64 = 0.5;
+
+/// Least squares can use a mode above the Nyquist frequency for its alias. No row shows that mode, and its
+/// peak would decide the PID.
+pub fn rings_between_rows(model: &System, interval: f64) -> bool {
+    let rings = |root: &Complex| {
+        root.im * interval > std::f64::consts::PI && -root.re < PEAKS * root.norm()
+    };
+    Transfer::new(model)
+        .and_then(|transfer| transfer.corners())
+        .is_ok_and(|roots| roots.iter().any(rings))
+}
 
 /// Those at which a loop crosses over.
 pub fn loop_frequencies(band: &Band, path: usize) -> [f64; 2] {

@@ -22,9 +22,11 @@ const KEPT: [usize; 2] = [8, 10];
 const AROUND_A_PEAK: [usize; 2] = [10, 8];
 /// Of those to keep, the ones before the leaps have had their effect.
 const BURN_IN: usize = 2;
-/// Independent runs are pooled until the edge of the band is known to this share, or there are so many.
+/// Independent runs are pooled until the edge of the band is known to this share, or there are so many. A
+/// posterior that the first two do not settle has heavy tails, which make its error seem smaller than it is.
 const STEADY: f64 = 0.02;
-const MOST_RUNS: usize = 16;
+const STEADY_WITH_HEAVY_TAILS: f64 = 0.014;
+const MOST_RUNS: usize = 32;
 /// A run that stays this far below another, in log-likelihood, has missed the plant.
 const CLEARLY_LIKELIER: f64 = 8.0;
 
@@ -63,7 +65,8 @@ pub fn sample(problem: &Problem, estimate: &Estimate) -> Result<Band> {
         let found =
             Vec::from_iter(runs.iter().filter(|run| typical(run) >= best - CLEARLY_LIKELIER));
         let band = Band::new(problem, found.iter().copied().flatten().cloned().collect());
-        let is_steady = found.len() > 1 && band.sampling_error(problem, &found) < STEADY;
+        let allowed = if runs.len() == seeds.len() { STEADY } else { STEADY_WITH_HEAVY_TAILS };
+        let is_steady = found.len() > 1 && band.sampling_error(problem, &found) < allowed;
         if is_steady || runs.len() >= MOST_RUNS || band.is_hopeless() {
             return Ok(band);
         }

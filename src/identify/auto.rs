@@ -165,7 +165,7 @@ impl Report<'_> {
                  explain them; look at the plot"
             )
         });
-        let frozen = self.trials[k].frozen.as_ref().zip(listed(self.trials[k].frozen_stretches()));
+        let frozen = self.trials[k].frozen().zip(listed(self.trials[k].frozen_stretches()));
         let frozen = frozen.map(|(frozen, times)| {
             warning!(
                 "frozen_output",

@@ -9,6 +9,24 @@ use crate::numeric::dot;
 use crate::numeric::text::brief;
 use crate::warning::{Warning, warning};
 
+/// The share of the variance under which a fit is poor.
+const POOR_FIT: f64 = 0.8;
+const MOST_ROWS_NAMED: usize = 8;
+/// A trend before the first move needs so many rows, an F ratio of this, and a change of this share of the
+/// output and this multiple of the noise's variance.
+const FEWEST_ROWS_AT_REST: usize = 5;
+const CLEAR_TREND: f64 = 50.0;
+const LEAST_CHANGE: f64 = 0.05;
+const CHANGE_OVER_NOISE: f64 = 9.0;
+/// A record of so many settling times shows the gain, however short its holds are.
+const SETTLING_TIMES: f64 = 5.0;
+/// A lag under this share of a row is not seen; one over this share of its bound has run away.
+const SHORTEST_LAG: f64 = 0.25;
+const NEAR_THE_BOUND: f64 = 0.1;
+/// The standard errors that are allowed, as shares of the gain and of the main lag.
+pub const VAGUE_GAIN: f64 = 0.25;
+const SMALL_BESIDE_THE_LAG: f64 = 0.03;
+
 /// `interpolated` is the time between the corners of an output that runs in straight lines.
 pub fn of_any_model(
     record: &Record,
@@ -17,7 +35,7 @@ pub fn of_any_model(
     interpolated: Option<f64>,
 ) -> Vec<Warning> {
     let frozen = record.frozen;
-    let poor = (fit.r_squared < 0.8 && frozen.is_none()).then(|| {
+    let poor = (fit.r_squared < POOR_FIT && frozen.is_none()).then(|| {
         warning!(
             "poor_fit",
             "the model explains only {:.0} % of the output's variance; look at the plot for noise, \
@@ -68,7 +86,8 @@ pub fn vague_parameters(record: &Record, model: &Model, all: &[Parameter]) -> Ve
 }
 
 fn spikes(fit: &Fit) -> Option<Warning> {
-    let shown: Vec<String> = fit.spikes.iter().take(8).map(usize::to_string).collect();
+    let shown: Vec<String> =
+        fit.spikes.iter().take(MOST_ROWS_NAMED).map(usize::to_string).collect();
     let more = if fit.spikes.len() > shown.len() { ", ..." } else { "" };
     match fit.spikes.len() {
         0 => None,
@@ -84,7 +103,7 @@ fn spikes(fit: &Fit) -> Option<Warning> {
 /// An output that is on the move before the input is.
 fn restless(record: &Record, rows: &Rows, fit: &Fit) -> Option<Warning> {
     let count = rows.times.partition_point(|&time| time <= record.input.times[0]);
-    if count < 5 || fit.drift != 0.0 {
+    if count < FEWEST_ROWS_AT_REST || fit.drift != 0.0 {
         return None;
     }
     let (mut times, mut values) = (rows.times[..count].to_vec(), rows.values[..count].to_vec());
@@ -94,7 +113,7 @@ fn restless(record: &Record, rows: &Rows, fit: &Fit) -> Option<Warning> {
     let trend = slope * dot(&times, &values);
     let scatter = (dot(&values, &values) - trend) / (count - 2) as f64;
     let change = slope * (times[count - 1] - times[0]);
-    (trend > 50.0 * scatter && change.abs() > 0.05 && change * change > 9.0 * scatter).then(|| {
+    (trend > CLEAR_TREND * scatter && change.abs() > LEAST_CHANGE && change * change > CHANGE_OVER_NOISE * scatter).then(|| {
         warning!(
             "not_at_rest",
             "the output moves by {} before the input does, so the plant was not at rest; if the \
@@ -112,7 +131,7 @@ fn unsettled(record: &Record, model: &Model) -> Option<Warning> {
         .windows(2)
         .map(|pair| pair[1] - pair[0] + model.delay)
         .chain([1.0 - moves[moves.len() - 1]]);
-    (holds.fold(0.0, f64::max) < needed && record.observed() < 5.0 * needed).then(|| {
+    (holds.fold(0.0, f64::max) < needed && record.observed() < SETTLING_TIMES * needed).then(|| {
         warning!(
             "never_settles",
             "the output never settles in this record: that takes a steady input for about {} time \
@@ -132,20 +151,25 @@ fn undetermined(
     let Parameter { name, value, standard_error: error } = *parameter;
     let is_main_lag = matches!(name, "tau" | "tau1") && value > 0.0;
     let sample_time = record.interval * record.time_unit;
-    if is_main_lag && value < 0.25 * sample_time {
+    if is_main_lag && value < SHORTEST_LAG * sample_time {
         return Some(format!(
             "it is far shorter than the sampling interval of {}",
             brief(sample_time)
         ));
     }
-    if matches!(name, "gain" | "tau" | "tau1") && value != 0.0 && model.tau > 0.1 * TAU_RANGE.1 {
+    if matches!(name, "gain" | "tau" | "tau1")
+        && value != 0.0
+        && model.tau > NEAR_THE_BOUND * TAU_RANGE.1
+    {
         return Some("the output still ramps at the end, so try model=\"integrating\"".into());
     }
     // A short time is well enough known if its error is small beside the sampling or the main lag.
     let main_lag = all[1].value.min(record.time_unit);
     let allowed = match name {
-        "gain" => 0.25 * value.abs(),
-        "delay" | "lead" => (0.5 * value.abs()).max(sample_time).max(0.03 * main_lag),
+        "gain" => VAGUE_GAIN * value.abs(),
+        "delay" | "lead" => {
+            (0.5 * value.abs()).max(sample_time).max(SMALL_BESIDE_THE_LAG * main_lag)
+        }
         _ => 0.5 * value.abs(),
     };
     match error > allowed && (value != 0.0 || name != "tau") {

@@ -15,6 +15,11 @@ use crate::frequency::{Stability, stability};
 use crate::model::System;
 use crate::numeric::range;
 
+/// Residuals are white if their RMSE is within this factor of their scatter from row to row.
+pub const WHITE: f64 = 1.1;
+/// An RMSE under this share of the output's range is that of a simulation with no noise.
+const EXACT: f64 = 1e-6;
+
 pub struct Identified {
     /// One for each test.
     pub fits: Vec<Fit>,
@@ -65,10 +70,10 @@ fn is_beyond_doubt(tests: &[Vec<Log>], fit: &Fit) -> bool {
         (logs[0].outputs, fit.paths.iter().flat_map(|path| &path.parameters));
     let is_plain = fit.drift == 0.0 && parameters.all(|p| p.name != "lead");
     let residuals: Vec<f64> = outputs.iter().zip(&fit.predicted).map(|(y, p)| y - p).collect();
-    let is_white = fit.rmse <= 1.1 * sensor::noise(&residuals);
+    let is_white = fit.rmse <= WHITE * sensor::noise(&residuals);
     let is_tidy =
         logs[0].excluded.is_empty() && fit.warnings.iter().all(|w| w.code != "frozen_output");
-    fit.rmse < 1e-6 * range(outputs)
+    fit.rmse < EXACT * range(outputs)
         || (is_plain && is_white && is_tidy && logs.iter().all(|log| feedback(log).is_none()))
 }
 

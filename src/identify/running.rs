@@ -10,6 +10,15 @@ use crate::numeric::{dot, ends, log_spaced, median, range};
 const UNEXPLAINED: f64 = 0.1;
 const FEWEST_MOVES: usize = 40;
 const MOST_ROWS: usize = 20_000;
+/// The share below which a regressor repeats the others, and that below which a PI is exact.
+const DEPENDENT: f64 = 1e-7;
+const EXACT: f64 = 1e-12;
+/// Set-point weights are rounded to one part in so many.
+const WEIGHT_STEPS: f64 = 20.0;
+/// The filters that are tried, in rows: from none to speak of to one that leaves no derivative.
+const SHORTEST_FILTER: f64 = 0.02;
+const LONGEST_FILTER: f64 = 300.0;
+const FILTERS_PER_DECADE: f64 = 4.0;
 
 pub struct Running {
     pub controller: Pid,
@@ -52,13 +61,13 @@ impl Moves<'_> {
         );
         let mut left = column(&|k| inputs[k + self.late] - inputs[k + self.late - 1]);
         let whole = dot(&left, &left);
-        let mut found = regress(&mut columns, &mut left, 1e-7);
+        let mut found = regress(&mut columns, &mut left, DEPENDENT);
         found.resize(5, 0.0);
         let controller =
             Pid { kp: -found[0], ki: found[1], kd: 0.0 - found[3], tf: filter.unwrap_or(0.0) };
         let is_seen = range(self.setpoints) > 0.0;
         let weight = |part: f64, gain: f64| match is_seen && gain != 0.0 {
-            true => (20.0 * part / gain).round().clamp(0.0, 20.0) / 20.0,
+            true => (WEIGHT_STEPS * part / gain).round().clamp(0.0, WEIGHT_STEPS) / WEIGHT_STEPS,
             false => 1.0,
         };
         let weights = [weight(found[2], controller.kp), weight(found[4], controller.kd)];
@@ -67,7 +76,8 @@ impl Moves<'_> {
 
     fn best(&self, interval: f64) -> (Running, f64) {
         let cost = |tf: f64| self.fit(Some(tf)).1;
-        let filters = log_spaced(0.02 * interval, 300.0 * interval, 4.0);
+        let filters =
+            log_spaced(SHORTEST_FILTER * interval, LONGEST_FILTER * interval, FILTERS_PER_DECADE);
         let near = filters
             .into_iter()
             .map(|tf| (tf, cost(tf)))
@@ -77,7 +87,7 @@ impl Moves<'_> {
         let (plain, with) =
             (self.fit(None), self.fit(Some(peak(|tf| -cost(tf), 0.5 * near, 2.0 * near).0)));
         let is_needed = with.1 < 0.5 * plain.1
-            && plain.1 > 1e-12
+            && plain.1 > EXACT
             && with.0.controller.kd * with.0.controller.kp > 0.0;
         if is_needed { with } else { plain }
     }

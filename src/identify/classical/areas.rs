@@ -12,6 +12,17 @@ use crate::numeric::least_squares::regress;
 use crate::numeric::polynomial::Polynomial;
 use crate::numeric::{Complex, dot, lu, series};
 
+/// The shares of the record from which the level and the tail are taken.
+const LEVEL_FROM: f64 = 0.9;
+const TAIL_FROM: f64 = 0.25;
+/// Only rounding makes a power of the tail repeat the others.
+const DEPENDENT: f64 = 1e-13;
+/// The transform is matched up to this multiple of the inverse half time, in so many passes.
+const HIGHEST_RATE: f64 = 5.0;
+const PASSES: usize = 10;
+/// Beyond this exponent a row weighs less than rounding.
+const NEGLIGIBLE_DECAY: f64 = 40.0;
+
 /// A unit step response from time 0, where it starts, on.
 pub struct Curve {
     pub times: Vec<f64>,
@@ -25,7 +36,8 @@ impl Curve {
 
     /// The mean of the last tenth.
     pub fn last_level(&self) -> f64 {
-        let last = &self.values[self.times.partition_point(|&time| time < 0.9 * self.end())..];
+        let last =
+            &self.values[self.times.partition_point(|&time| time < LEVEL_FROM * self.end())..];
         last.iter().sum::<f64>() / last.len() as f64
     }
 
@@ -52,7 +64,7 @@ impl Curve {
     /// Where the last three quarters start, and their fit by a level and `terms` powers
     /// `(t / end)^-(j + 1/2)`.
     fn tail(&self, terms: usize) -> (usize, Vec<f64>) {
-        let from = self.times.partition_point(|&time| time < 0.25 * self.end());
+        let from = self.times.partition_point(|&time| time < TAIL_FROM * self.end());
         let first: Vec<f64> =
             self.times[from..].iter().map(|time| (self.end() / time).sqrt()).collect();
         let next = |last: &Vec<f64>| {
@@ -60,7 +72,7 @@ impl Curve {
         };
         let mut columns = vec![vec![1.0; first.len()]];
         columns.extend(std::iter::successors(Some(first.clone()), next).take(terms));
-        (from, regress(&mut columns, &mut self.values[from..].to_vec(), 1e-13))
+        (from, regress(&mut columns, &mut self.values[from..].to_vec(), DEPENDENT))
     }
 
     /// The series in s, for a response that has settled at `level`.
@@ -94,7 +106,7 @@ impl Curve {
     pub fn matched(&self, orders: (usize, usize)) -> Result<[Polynomial; 2]> {
         const POINTS: usize = 40;
         let (end, tail) = (self.end(), self.tail(2).1);
-        let (low, high) = (1.0 / end, 5.0 / self.time_to(0.5));
+        let (low, high) = (1.0 / end, HIGHEST_RATE / self.time_to(0.5));
         let slope =
             |i: usize| (self.values[i + 1] - self.values[i]) / (self.times[i + 1] - self.times[i]);
         let slopes: Vec<f64> =
@@ -102,8 +114,7 @@ impl Curve {
         let bends: Vec<f64> = slopes.windows(2).map(|pair| pair[1] - pair[0]).collect();
         let mut decays = Vec::new();
         let mut transform = |s: f64| {
-            // Later rows weigh less than rounding.
-            let count = self.times.partition_point(|time| s * time < 40.0);
+            let count = self.times.partition_point(|time| s * time < NEGLIGIBLE_DECAY);
             decays.clear();
             decays.extend(&self.times[..count]);
             decay(s, &mut decays);
@@ -125,7 +136,7 @@ impl Curve {
             &values,
             &points.iter().map(|point| 1.0 / point.re).collect::<Vec<_>>(),
             orders,
-            10,
+            PASSES,
         )?;
         Ok(found.map(|p| {
             Polynomial::ascending(

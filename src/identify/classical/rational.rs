@@ -10,6 +10,14 @@ use crate::numeric::{Complex, dot, on_axis};
 use crate::warning::{Warning, warning};
 
 pub const MAX_ORDER: usize = 10;
+/// The share below which a column repeats the others, and a little over its square.
+const DEPENDENT: f64 = 1e-13;
+const DEPENDENT_SQUARED: f64 = 1e-25;
+/// The iteration ends when no coefficient changes by this share, or after so many passes.
+const SETTLED: f64 = 1e-12;
+const MOST_PASSES: usize = 100;
+/// A share of the mean square: a miss of 20 %.
+const POOR_FIT: f64 = 0.04;
 
 pub fn check_orders((m, n): (usize, usize)) -> Result<()> {
     if m > n || n == 0 {
@@ -65,11 +73,11 @@ pub fn through(
         let mut columns: Vec<Vec<f64>> =
             above.chain((1..=n as i32).map(|k| stacked(&|x, w| -w * x.powi(k)))).collect();
         let sizes: Vec<f64> = columns.iter().map(|column| dot(column, column)).collect();
-        let solution = regress(&mut columns, &mut stacked(&|_, w| w), 1e-13);
+        let solution = regress(&mut columns, &mut stacked(&|_, w| w), DEPENDENT);
         if columns
             .iter()
             .zip(sizes)
-            .any(|(left, size)| dot(left, left) <= 1e-25 * size || !size.is_finite())
+            .any(|(left, size)| dot(left, left) <= DEPENDENT_SQUARED * size || !size.is_finite())
         {
             return Err(Error::OrderTooHigh {
                 reason: "the least-squares problem is rank-deficient",
@@ -77,7 +85,7 @@ pub fn through(
         }
         let next = Polynomial::ascending([&[1.0], &solution[m + 1..]].concat());
         let settled = (1..=n).all(|k| {
-            (next.coefficient(k) - den.coefficient(k)).abs() <= 1e-12 * next.coefficient(k).abs()
+            (next.coefficient(k) - den.coefficient(k)).abs() <= SETTLED * next.coefficient(k).abs()
         });
         (num, den) = (Polynomial::ascending(solution[..=m].to_vec()), next);
         if settled {
@@ -142,7 +150,7 @@ pub fn fit_frequency(
         .zip(values)
         .map(|(frequency, value)| value / size * Complex::cis(frequency * delay))
         .collect();
-    let [num, den] = through(&points, &prompt, weights, orders, 100)?;
+    let [num, den] = through(&points, &prompt, weights, orders, MOST_PASSES)?;
     let system =
         in_units([&num.scaled(size), &den], variable, variable.at(middle.into()).re, delay)?;
     let predicted = response(&system, omega)?;
@@ -152,7 +160,7 @@ pub fn fit_frequency(
     let (misfit, whole) = (mean_square(&|k| predicted[k] - values[k]), mean_square(&|k| values[k]));
     let verdict = stability(&system)?;
     let unstable = (verdict != Stability::Stable).then(|| warning!("unstable_model", "the fitted model is UNSTABLE: {verdict}; unless the plant is, try other orders or a delay"));
-    let poor = (misfit > 0.04 * whole).then(|| {
+    let poor = (misfit > POOR_FIT * whole).then(|| {
         warning!(
             "poor_fit",
             "the fit misses the data by {:.0} % in the mean; try other orders or a delay",

@@ -4,12 +4,29 @@ use super::areas::{Curve, areas, from_areas};
 use super::rational::check_orders;
 use crate::error::{Error, Result, finite, non_negative};
 use crate::identify::data::record::{Log, Record};
+use crate::identify::data::sensor::CLEAN;
 use crate::identify::data::sensor::noise;
 use crate::identify::named::output_error::{Freedom, Rational};
+use crate::identify::named::search::PRICE_OF_A_LAG;
 use crate::identify::report::Fit;
 use crate::model::Variable;
 use crate::numeric::polynomial::Polynomial;
 use crate::numeric::{Complex, series};
+
+/// The ratios between neighbouring lags of the further starts: from nearly equal to far apart.
+const SPREADS: [f64; 3] = [1.3, 6.0, 25.0];
+/// A delay ends before the response has got this share of the way. So many are tried on a noisy record, and
+/// more by this factor where none is refined.
+const LATEST_DELAY: f64 = 0.3;
+const NOISY_TRIES: u32 = 6;
+const UNREFINED_TRIES: u32 = 8;
+/// On a clean record that moves at once, a delay must cut the cost by this factor.
+const CLEAR_GAIN: f64 = 1e4;
+/// In the record's units: the cost of a row, and the RMSE, of an exact fit.
+const EXACT_COST: f64 = 1e-20;
+const EXACT_RMSE: f64 = 1e-7;
+/// A mean within so many standard errors of zero is zero.
+const STANDARD_ERRORS: f64 = 3.5;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Estimate {
@@ -119,9 +136,9 @@ impl Step<'_> {
         let mut best = first.stabilized()?.refined(record, rows, free);
         // A mirrored estimate can lie in the wrong valley, and so can the areas of an unsettled record.
         let spreads: &[f64] = match best.variable {
-            Variable::S => &[1.3, 6.0, 25.0],
+            Variable::S => &SPREADS,
             _ if was_stable => &[],
-            _ => &[1.3],
+            _ => &SPREADS[..1],
         };
         for spread in spreads {
             let n = self.options.orders.1;
@@ -144,15 +161,16 @@ impl Step<'_> {
         let (record, curve) = (self.record, self.curve(0.0));
         let (prompt_cost, is_clean) = (
             prompt.as_ref().map_or(f64::INFINITY, |model| model.cost),
-            noise(&record.all.values) < 1e-4,
+            noise(&record.all.values) < CLEAN,
         );
         let still = curve.values.iter().skip(1).take_while(|&&value| value == 0.0).count();
         let (from, to) = if is_clean {
             (curve.times[still], curve.times[(still + 1).min(curve.times.len() - 1)])
         } else {
-            (0.0, curve.time_to(0.3))
+            (0.0, curve.time_to(LATEST_DELAY))
         };
-        let tries = if is_clean { 2 } else { 6 } * if self.options.refine { 1 } else { 8 };
+        let tries = if is_clean { 2 } else { NOISY_TRIES }
+            * if self.options.refine { 1 } else { UNREFINED_TRIES };
         let starts = (0..tries).filter_map(|k| {
             self.fit(from + (to - from) * (f64::from(k) + 0.5) / f64::from(tries), free).ok()
         });
@@ -163,10 +181,10 @@ impl Step<'_> {
         let rows = record.all.len() as f64;
         let needed = match (is_clean, still > 0) {
             (true, true) => 1.0,
-            (true, false) => 1e4,
-            (false, _) => 1.0 + (3.0 * rows.ln() / rows).max(0.03),
+            (true, false) => CLEAR_GAIN,
+            (false, _) => 1.0 + (3.0 * rows.ln() / rows).max(PRICE_OF_A_LAG),
         };
-        (best.cost * needed < prompt_cost && prompt_cost > 1e-20 * rows).then_some(best)
+        (best.cost * needed < prompt_cost && prompt_cost > EXACT_COST * rows).then_some(best)
     }
 }
 
@@ -188,8 +206,8 @@ pub fn simoyu(log: &Log, options: Simoyu) -> Result<(Fit, Vec<f64>)> {
         -record.output_origin / record.output_unit,
     );
     // A record that starts at zero within its noise is taken to be in deviations.
-    let from_zero =
-        (mean - zero).abs() <= 3.5 * noise(&rows.values) / (resting.len() as f64).sqrt();
+    let from_zero = (mean - zero).abs()
+        <= STANDARD_ERRORS * noise(&rows.values) / (resting.len() as f64).sqrt();
     let baseline = match options.output_before {
         Some(level) => zero + finite("y_before", level)? / record.output_unit,
         None if from_zero => zero,
@@ -201,7 +219,7 @@ pub fn simoyu(log: &Log, options: Simoyu) -> Result<(Fit, Vec<f64>)> {
         && options.output_before.is_none()
         && !from_zero
         && !jumps_unseen
-        && noise(&rows.values) > 1e-4;
+        && noise(&rows.values) > CLEAN;
     let mut free = Freedom { delay: false, offset };
     let mut found =
         step.fit(non_negative("delay", options.delay.unwrap_or(0.0))? / record.time_unit, free);
@@ -218,7 +236,7 @@ pub fn simoyu(log: &Log, options: Simoyu) -> Result<(Fit, Vec<f64>)> {
         return Err(Error::UnstableEstimate { hint: "pass refine=True, or lower orders" });
     }
     let fit = model.describe(record, rows, free, Vec::new())?;
-    if fit.rmse < 1e-7 * record.output_unit
+    if fit.rmse < EXACT_RMSE * record.output_unit
         && fit.paths[0].parameters.iter().any(|parameter| parameter.standard_error.is_infinite())
     {
         return Err(Error::OrderTooHigh {

@@ -4,9 +4,29 @@ use super::record::Record;
 use super::sensor::noise;
 use crate::numeric::median;
 
+/// In the record's units, a smaller difference is rounding, and less noise is that of a simulation.
+const ROUNDING: f64 = 1e-11;
+const LEAST_NOISE: f64 = 1e-6;
+/// A frozen run has so many rows, and more for each tenfold length of the log, since chance runs grow so.
+const FROZEN_ROWS: f64 = 6.0;
+const FROZEN_ROWS_PER_DECADE: f64 = 1.5;
+/// A noisy output turns in one row of so many, and its noise exceeds this many of its smallest steps.
+const ROWS_PER_TURN: usize = 4;
+const NOISY_STEPS: f64 = 1.5;
+/// A straight line may sag by a little over the numbers' resolution, which counts up to this share of the
+/// output. A corner bends by many times that.
+const STRAIGHT: f64 = 1.01;
+const COARSEST_RESOLUTION: f64 = 1e-2;
+const CORNER: f64 = 8.0;
+/// A gap is usual within this share of the median, and one of so many rows before a move must have one.
+const USUAL_GAP: f64 = 0.3;
+const RECENT_ROWS: usize = 6;
+/// In rows. Less than this is jitter of the logger's clock.
+const LEAST_UNSEEN: f64 = 0.4;
+
 /// The least of these sizes that is more than rounding: the resolution of the numbers.
 fn resolution(sizes: impl Iterator<Item = f64>) -> f64 {
-    sizes.map(f64::abs).filter(|&size| size > 1e-11).fold(1.0, f64::min)
+    sizes.map(f64::abs).filter(|&size| size > ROUNDING).fold(1.0, f64::min)
 }
 
 #[derive(Clone, Copy)]
@@ -36,14 +56,15 @@ pub fn frozen(values: &[f64]) -> Option<Frozen> {
         .scan(0, |start, run| Some((std::mem::replace(start, *start + run.len()), run)));
     let (start, run) =
         runs.filter(|(_, run)| run[0] != values[0]).max_by_key(|(_, run)| run.len())?;
-    if (run.len() as f64) < 6.0 + 1.5 * (values.len() as f64).log10() {
+    if (run.len() as f64) < FROZEN_ROWS + FROZEN_ROWS_PER_DECADE * (values.len() as f64).log10() {
         return None;
     }
     let others: Vec<f64> = values.iter().copied().filter(|&value| value != run[0]).collect();
     let turns = others.windows(3).filter(|w| (w[1] - w[0]) * (w[2] - w[1]) < 0.0).count();
     let quantum = resolution(others.windows(2).map(|pair| pair[1] - pair[0]));
-    (4 * turns > others.len() && noise(&others) > (1.5 * quantum).max(1e-6))
-        .then(|| Frozen { value: run[0], rows: [start, start + run.len() - 1] })
+    (ROWS_PER_TURN * turns > others.len()
+        && noise(&others) > (NOISY_STEPS * quantum).max(LEAST_NOISE))
+    .then(|| Frozen { value: run[0], rows: [start, start + run.len() - 1] })
 }
 
 /// The time between the corners of straight lines many rows long, where the model has no corners.
@@ -54,7 +75,8 @@ pub fn interpolated(record: &Record, predicted: &[f64]) -> Option<f64> {
         let share = (times[at] - times[from]) / (times[to] - times[from]);
         values[at] - values[from] - share * (values[to] - values[from])
     };
-    let slack = 1.01 * resolution(values.windows(3).map(|w| w[0] - 2.0 * w[1] + w[2])).min(1e-2);
+    let slack = STRAIGHT
+        * resolution(values.windows(3).map(|w| w[0] - 2.0 * w[1] + w[2])).min(COARSEST_RESOLUTION);
     let slopes_straight = |from: usize, to: usize| {
         (from + 1..to).all(|at| sag(values, from, at, to).abs() <= slack)
             && (values[to] - values[from]).abs() > 2.0 * slack
@@ -63,7 +85,7 @@ pub fn interpolated(record: &Record, predicted: &[f64]) -> Option<f64> {
         let (from, to) = (at - REACH, at + REACH);
         slopes_straight(from, at) && slopes_straight(at, to) && {
             let bend = sag(values, from, at, to).abs();
-            bend > 8.0 * slack && bend > 2.0 * sag(predicted, from, at, to).abs()
+            bend > CORNER * slack && bend > 2.0 * sag(predicted, from, at, to).abs()
         }
     };
     let corners: Vec<usize> =
@@ -78,7 +100,7 @@ pub fn interpolated(record: &Record, predicted: &[f64]) -> Option<f64> {
 /// `times` include the excluded rows, whose input is known.
 pub fn unseen_moves(record: &Record, times: &[f64]) -> f64 {
     let input = &record.input;
-    let is_usual = |pair: &[f64]| ((pair[1] - pair[0]) / record.interval - 1.0).abs() < 0.3;
+    let is_usual = |pair: &[f64]| ((pair[1] - pair[0]) / record.interval - 1.0).abs() < USUAL_GAP;
     if 4 * times.windows(2).filter(|pair| is_usual(pair)).count() < 3 * times.len() {
         return 0.0;
     }
@@ -88,11 +110,11 @@ pub fn unseen_moves(record: &Record, times: &[f64]) -> f64 {
             (times.partition_point(|at| at < time), (next - level) * (next - level));
         if row >= 2
             && times.get(row) == Some(time)
-            && times[row.saturating_sub(6)..row].windows(2).any(is_usual)
+            && times[row.saturating_sub(RECENT_ROWS)..row].windows(2).any(is_usual)
         {
             early += weight * (times[row] - times[row - 1] - record.interval).max(0.0);
         }
         (weights, level) = (weights + weight, next);
     }
-    Some(early / weights).filter(|&mean| mean > 0.4 * record.interval).unwrap_or(0.0)
+    Some(early / weights).filter(|&mean| mean > LEAST_UNSEEN * record.interval).unwrap_or(0.0)
 }

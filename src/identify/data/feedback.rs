@@ -5,6 +5,42 @@ use super::sensor::noise;
 use crate::numeric::least_squares::regress;
 use crate::numeric::{dot, ends, max_abs, range};
 
+/// A law is fitted to at most so many moves, and needs so many for each one that it remembers.
+const MOST_MOVES: usize = 4000;
+const MOVES_PER_MEMORY: usize = 8;
+/// Jumps of the set point are outliers. In each of so many passes, this percentage of the moves is kept.
+const TRIMMING_PASSES: usize = 3;
+const KEPT_PERCENT: usize = 97;
+/// A move that is so many deviations beyond the rest is such a jump.
+const JUMP: f64 = 3.0;
+/// Shares below which a regressor repeats the others, the input's own past explains it all, and a law is exact.
+const DEPENDENT: f64 = 1e-9;
+const ROUNDING: f64 = 1e-7;
+const EXACT: f64 = 1e-6;
+/// A law leaves at most this share of what the input's own past does.
+const MOST_UNEXPLAINED: f64 = 0.35;
+/// The answer in the same row counts if it is this share of that in the next.
+const PROMPT_SHARE: f64 = 0.2;
+/// An input is limited if one row in so many is at a limit.
+const ROWS_PER_LIMIT: usize = 50;
+/// A set point steps if it moves by this share of the output's range.
+const LEAST_SETPOINT_STEP: f64 = 0.05;
+/// With less memory than this a law has no integral; with a smaller steady share, its derivative dominates.
+const INTEGRAL_MEMORY: f64 = 0.8;
+const STEADY_SHARE: f64 = 0.7;
+/// Shares of the input's range: what a sag's gain accounts for, and what the input moves by after the
+/// first of so many parts of the log.
+const SAG_BY_GAIN: f64 = 0.05;
+const SAG_IN_ALL: f64 = 0.1;
+const PARTS: usize = 20;
+/// A relay's level is blurred by so many deviations of the noise, within these shares of the output's range.
+const BLUR: f64 = 5.0;
+const LEAST_BLUR: f64 = 0.01;
+const MOST_BLUR: f64 = 0.15;
+/// As such shares: how far the output must have come towards a switch, and how far the levels may spread.
+const LEAST_APPROACH: f64 = 0.02;
+const LEVEL_SPREAD: f64 = 0.2;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Feedback {
     /// The sign of the plant's gain that the controller was set up for.
@@ -32,11 +68,11 @@ pub fn feedback(log: &Log) -> Option<Feedback> {
 /// Under a linear law, the output explains most of what the input's own past leaves open. Rows in
 /// which the input stands or is at a limit do not count, nor do a few jumps of the set point.
 fn linear_law(log: &Log, moves: &[usize]) -> Option<Feedback> {
-    let stride = moves.len() / 4000 + 1;
+    let stride = moves.len() / MOST_MOVES + 1;
     let limits = ends(log.inputs);
     let is_free = |run: &&[usize]| run.iter().all(|&row| !limits.contains(&log.inputs[row]));
     let mut runs: Vec<_> = moves.windows(MEMORY + 1).step_by(stride).filter(is_free).collect();
-    if runs.len() < 8 * MEMORY {
+    if runs.len() < MOVES_PER_MEMORY * MEMORY {
         return None;
     }
     let solve = |runs: &[&[usize]], signals: &[&[f64]]| {
@@ -48,29 +84,30 @@ fn linear_law(log: &Log, moves: &[usize]) -> Option<Feedback> {
         columns
             .extend(signals.iter().flat_map(|signal| (0..MEMORY).map(|age| column(signal, age))));
         let mut left = column(log.inputs, 0);
-        (regress(&mut columns, &mut left, 1e-9), left)
+        (regress(&mut columns, &mut left, DEPENDENT), left)
     };
     let signals: Vec<&[f64]> = log.setpoints.into_iter().chain([log.outputs]).collect();
     let mut largest_jump = 0.0f64;
-    for _ in 0..3 {
+    for _ in 0..TRIMMING_PASSES {
         let left = solve(&runs, &signals).1;
         largest_jump = largest_jump.max(max_abs(&left));
         let mut ranked: Vec<_> = runs.iter().copied().zip(left).collect();
         ranked.sort_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
-        runs = ranked[..runs.len() * 97 / 100].iter().map(|pair| pair.0).collect();
+        runs = ranked[..runs.len() * KEPT_PERCENT / 100].iter().map(|pair| pair.0).collect();
     }
     let ((weights, left), (_, open)) =
         (solve(&runs, &signals), solve(&runs, &signals[..signals.len() - 1]));
-    let is_open = dot(&open, &open) > (1e-7 * range(log.inputs)).powi(2) * runs.len() as f64;
+    let is_open = dot(&open, &open) > (ROUNDING * range(log.inputs)).powi(2) * runs.len() as f64;
     // A logger may write the controller's answer one row late.
     let [now, late] = [0, 1].map(|age| weights[weights.len() - MEMORY + age]);
-    let answer = if now.abs() > 0.2 * late.abs() { now } else { late };
-    let is_limited =
-        50 * log.inputs.iter().filter(|input| limits.contains(input)).count() > log.inputs.len();
+    let answer = if now.abs() > PROMPT_SHARE * late.abs() { now } else { late };
+    let is_limited = ROWS_PER_LIMIT
+        * log.inputs.iter().filter(|input| limits.contains(input)).count()
+        > log.inputs.len();
     let is_excited = is_limited
         || match log.setpoints {
-            Some(levels) => range(levels) > 0.05 * range(log.outputs),
-            None => largest_jump > 3.0 * (dot(&open, &open) / runs.len() as f64).sqrt(),
+            Some(levels) => range(levels) > LEAST_SETPOINT_STEP * range(log.outputs),
+            None => largest_jump > JUMP * (dot(&open, &open) / runs.len() as f64).sqrt(),
         };
     let unexplained = dot(&left, &left) / dot(&open, &open);
     let runs_between_rows = unexplained > NEARLY_EXACT;
@@ -85,19 +122,20 @@ fn linear_law(log: &Log, moves: &[usize]) -> Option<Feedback> {
     // Where each row holds the input that has just acted, the plant's inverse passes for a law: one with
     // a large derivative and no integral, which the sensor's noise blurs.
     let is_inverse_plant = log.setpoints.is_none()
-        && memory < 0.8
-        && steady_gain.abs() < 0.7 * answer.abs()
-        && unexplained > 1e-6
-        && largest_jump < 3.0 * (dot(&open, &open) / runs.len() as f64).sqrt();
-    (is_open && unexplained < 0.35 && !is_inverse_plant && !only_sags(log, answer)).then_some(law)
+        && memory < INTEGRAL_MEMORY
+        && steady_gain.abs() < STEADY_SHARE * answer.abs()
+        && unexplained > EXACT
+        && largest_jump < JUMP * (dot(&open, &open) / runs.len() as f64).sqrt();
+    (is_open && unexplained < MOST_UNEXPLAINED && !is_inverse_plant && !only_sags(log, answer))
+        .then_some(law)
 }
 
 /// A measured current sags as a rig warms. A controller moves the input by a good part of its range.
 fn only_sags(log: &Log, answer: f64) -> bool {
     let ([low, high], before) = (ends(log.inputs), log.resting_input());
     let whole = high.max(before) - low.min(before);
-    let late = &log.inputs[log.inputs.len() / 20..];
-    answer.abs() * range(log.outputs) < 0.05 * whole && range(late) < 0.1 * whole
+    let late = &log.inputs[log.inputs.len() / PARTS..];
+    answer.abs() * range(log.outputs) < SAG_BY_GAIN * whole && range(late) < SAG_IN_ALL * whole
 }
 
 /// A relay switches each time that the output first passes one of two levels.
@@ -111,7 +149,7 @@ fn relay(log: &Log, moves: &[usize]) -> Option<f64> {
     }
     let reach = range(log.outputs);
     // The logger's noise need not be that which the relay saw.
-    let slack = (5.0 * noise(log.outputs)).clamp(0.01 * reach, 0.15 * reach);
+    let slack = (BLUR * noise(log.outputs)).clamp(LEAST_BLUR * reach, MOST_BLUR * reach);
     [1.0, -1.0].into_iter().find(|sign| {
         let mut levels = [Vec::new(), Vec::new()];
         for span in spans.clone() {
@@ -119,11 +157,12 @@ fn relay(log: &Log, moves: &[usize]) -> Option<f64> {
             let toward = sign * (inputs[from] - inputs[to]).signum();
             let passed = (from..to - 1).any(|row| toward * (error(row) - error(to)) > slack);
             let approach = toward * (error(to) - error(to - (to - from).div_ceil(4)));
-            if !passed && approach > 0.02 * reach {
+            if !passed && approach > LEAST_APPROACH * reach {
                 levels[usize::from(toward > 0.0)].push(error(to));
             }
         }
         let count = levels[0].len() + levels[1].len();
-        5 * count >= 4 * spans.len() && levels.iter().all(|level| range(level) < 0.2 * reach)
+        5 * count >= 4 * spans.len()
+            && levels.iter().all(|level| range(level) < LEVEL_SPREAD * reach)
     })
 }

@@ -10,6 +10,18 @@ pub const USUAL_ROWS: usize = 1000;
 const MOST_ROWS: usize = 3000;
 /// A pause of so many intervals ends a stretch of the log, and only one stretch is used.
 const LONGEST_GAP: f64 = 500.0;
+/// 2^24, the precision of an `f32`.
+const ROUNDING: f64 = 16_777_216.0;
+/// A gap within this share of the median is no pause.
+const ORDINARY_GAP: f64 = 0.6;
+/// One of so many parts of a grid is given up, if it starts after the input has moved.
+const SETTLING_PARTS: usize = 5;
+/// Just over a half, so that rounding does not decide where a row between two places goes.
+const NEAREST: f64 = 0.500_001;
+const WITHIN_REACH: f64 = 0.501;
+/// A later window must have more variance by this factor and this amount.
+const CLEARLY_BUSIER: f64 = 1.001;
+const LEAST_VARIANCE: f64 = 1e-6;
 
 #[derive(Clone)]
 pub struct Grid {
@@ -53,7 +65,7 @@ impl Grid {
             .any(|(own, level)| own[..first].iter().any(|input| input != level))
         {
             // These rows still answer an input that the grid does not hold.
-            outputs[..kept / 5].fill(None);
+            outputs[..kept / SETTLING_PARTS].fill(None);
         }
         let departures = |(own, &earlier): (&Vec<f64>, &f64)| {
             let before = first.checked_sub(1).map_or(earlier, |row| own[row]);
@@ -72,7 +84,7 @@ impl Grid {
     /// From the units of its `own` trial to those of the `first`. The numbers are rounded, so that the
     /// user's units cannot change a single step of the sampler.
     pub fn in_units_of(mut self, own: &Trial, first: &Trial) -> Self {
-        let rounded = |value: f64| (value * 16_777_216.0).round() / 16_777_216.0;
+        let rounded = |value: f64| (value * ROUNDING).round() / ROUNDING;
         let (from, to) = (&own.records, &first.records);
         let (time, output) =
             (from[0].time_unit / to[0].time_unit, from[0].output_unit / to[0].output_unit);
@@ -107,7 +119,7 @@ impl Grid {
 /// The mean of the ordinary gaps. Rounded time stamps put the median a little off.
 fn usual_interval(times: &[f64], median: f64) -> f64 {
     let gaps = times.windows(2).map(|pair| pair[1] - pair[0]);
-    let ordinary = gaps.filter(|gap| (gap / median - 1.0).abs() < 0.6);
+    let ordinary = gaps.filter(|gap| (gap / median - 1.0).abs() < ORDINARY_GAP);
     let (sum, count) = ordinary.fold((0.0, 0.0), |(sum, count), gap| (sum + gap, count + 1.0));
     sum / count
 }
@@ -151,8 +163,8 @@ fn means(input: &HeldInput, from: f64, interval: f64, count: usize) -> (f64, Vec
 fn gathered(rows: &Rows, from: f64, interval: f64, reach: f64, count: usize) -> Vec<Option<f64>> {
     let mut sums = vec![[0.0; 3]; count];
     for (time, value) in rows.times.iter().map(|time| time - from).zip(&rows.values) {
-        let row = ((time / interval + 0.500_001) as usize).min(count - 1);
-        if (time - row as f64 * interval).abs() <= 0.501 * reach {
+        let row = ((time / interval + NEAREST) as usize).min(count - 1);
+        if (time - row as f64 * interval).abs() <= WITHIN_REACH * reach {
             sums[row] = [sums[row][0] + 1.0, sums[row][1] + time, sums[row][2] + value];
         }
     }
@@ -178,7 +190,7 @@ fn busiest(inputs: &[Vec<f64>], length: usize) -> usize {
         }
         let variance = squares - crate::numeric::dot(&sums, &sums) / length as f64;
         // A step at the very first row shows in no variance, so the start wins a tie.
-        if row + 1 >= length && variance > 1.001 * best.1 + 1e-6 {
+        if row + 1 >= length && variance > CLEARLY_BUSIER * best.1 + LEAST_VARIANCE {
             best = (row + 1 - length, variance);
         }
     }

@@ -4,6 +4,12 @@ use crate::numeric::ends;
 
 /// A move counts as large once it has covered this share of the input's range.
 const LARGE: f64 = 0.3;
+/// A regular swing has so many holds, and none longer than this multiple of their mean.
+const FEWEST_HOLDS: usize = 10;
+const LONGEST_HOLD: f64 = 3.0;
+/// A first step comes after one of so many parts of the log, and is held for one of so many.
+pub const PARTS_AT_REST: usize = 50;
+const PARTS_HELD: usize = 10;
 
 #[derive(Clone)]
 pub struct Moves {
@@ -31,12 +37,14 @@ impl Moves {
     pub fn half_period(&self) -> Option<f64> {
         let holds = Vec::from_iter(self.large.windows(2).map(|pair| (pair[1] - pair[0]) as f64));
         let mean = holds.iter().sum::<f64>() / holds.len() as f64;
-        (holds.len() >= 10 && ends(&holds)[1] < 3.0 * mean).then_some(mean)
+        (holds.len() >= FEWEST_HOLDS && ends(&holds)[1] < LONGEST_HOLD * mean).then_some(mean)
     }
 
     /// Whether there are few, or else the first comes from rest and is held for a good part of the log.
     pub fn begin_with_a_step(&self, rows: usize) -> bool {
-        self.are_few() || (50 * self.first > rows && 10 * (self.large[1] - self.large[0]) > rows)
+        self.are_few()
+            || (PARTS_AT_REST * self.first > rows
+                && PARTS_HELD * (self.large[1] - self.large[0]) > rows)
     }
 
     /// A step, or a step and its return. Such a test does not show its answer twice over.

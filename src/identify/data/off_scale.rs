@@ -13,6 +13,11 @@ use crate::warning::{Warning, warning};
 const FAR: f64 = 5.0;
 /// Without the suspects, a fit of the other rows must leave under this share of the sum of squares.
 const BETTER: f64 = 0.5;
+/// The false values are fewer by this factor, or else all but constant.
+const FEWER: usize = 10;
+/// The sound ones move by so many times their noise, which counts up to this share of their range.
+const MOVES_OVER_NOISE: f64 = 10.0;
+const MOST_NOISE: f64 = 0.05;
 
 pub struct Mended {
     /// The nearest earlier sound value, or else the first, stands in for each false one.
@@ -29,9 +34,10 @@ fn sound_range(inputs: &[f64]) -> Option<[f64; 2]> {
         inputs.iter().partition(|&&u| u < 0.5 * (low + high));
     let gap = ends(&upper)[0] - ends(&lower)[1];
     let is_sound = |own: &[f64], other: &[f64]| {
-        let is_odd = 10 * other.len() < own.len() || range(other) < 0.5 * range(own);
+        let is_odd = FEWER * other.len() < own.len() || range(other) < 0.5 * range(own);
         is_odd
-            && range(own) > 10.0 * super::sensor::noise(own).min(0.05 * range(own))
+            && range(own)
+                > MOVES_OVER_NOISE * super::sensor::noise(own).min(MOST_NOISE * range(own))
             && gap > FAR * range(own)
     };
     [(&lower, &upper), (&upper, &lower)]

@@ -12,6 +12,11 @@ use crate::time::{HeldInput, Hold, simulate, step};
 
 /// Sampling times needed after the input first moves: one more than the largest model has parameters.
 const FEWEST_ROWS: usize = 7;
+/// A resting input stays within so many deviations of its noise: from its first rows, and in all of its rest.
+const RESTING: f64 = 5.0;
+const RESTING_AT_MOST: f64 = 8.0;
+/// The most numbers that a fit holds for each row.
+const NUMBERS_PER_ROW: usize = 24;
 
 #[derive(Clone, Copy)]
 pub struct Log<'a> {
@@ -145,8 +150,7 @@ pub struct Record {
 impl Record {
     pub fn new(log: &Log) -> Result<Self> {
         ordered_times("t", log.times)?;
-        // The most that a fit holds for each row.
-        crate::numeric::memory::require::<f64>(&[24, log.times.len()])?;
+        crate::numeric::memory::require::<f64>(&[NUMBERS_PER_ROW, log.times.len()])?;
         let setpoints = log.setpoints.map(|column| ("setpoint", column));
         for (name, column) in [("u", log.inputs), ("y", log.outputs)].into_iter().chain(setpoints) {
             if column.len() != log.times.len() {
@@ -218,7 +222,7 @@ impl Record {
 /// then. An error in this level acts as a step at the start.
 fn resting_level(inputs: &[f64]) -> f64 {
     const FEWEST: usize = 8;
-    let (reach, start) = (5.0 * noise(inputs), &inputs[..FEWEST.min(inputs.len())]);
+    let (reach, start) = (RESTING * noise(inputs), &inputs[..FEWEST.min(inputs.len())]);
     let middle = median(&mut start.to_vec());
     let count = inputs.iter().take_while(|&&input| (input - middle).abs() < reach).count();
     if count < FEWEST || inputs.iter().all(|input| (input - middle).abs() < 2.0 * reach) {
@@ -229,7 +233,7 @@ fn resting_level(inputs: &[f64]) -> f64 {
     let mut scatter = resting.to_vec();
     let mean = center(&mut scatter);
     // A signal that creeps is smooth from row to row, as noise is not.
-    let is_noise = max_abs(&scatter) < 8.0 * noise(resting);
+    let is_noise = max_abs(&scatter) < RESTING_AT_MOST * noise(resting);
     if is_noise { mean } else { inputs[0] }
 }
 

@@ -8,6 +8,20 @@ use crate::numeric::median;
 const DEVIATIONS: f64 = 6.5;
 /// A spike is at least this share of the output's range.
 const SMALLEST: f64 = 0.005;
+/// Rows on each side: for a median that ignores a spike of three rows, and for the local noise.
+const NEIGHBOURS: usize = 3;
+const WIDE_NEIGHBOURS: usize = 7;
+/// A fit has reached the noise within this factor, or if its variance is that of rounding.
+const NEAR_THE_NOISE: f64 = 1.05;
+const ROUNDING: f64 = 1e-18;
+/// The levels at so many places give the output's range.
+const LEVELS: usize = 64;
+/// A coarse converter flickers by up to two of its steps.
+const FLICKER: f64 = 2.5;
+/// At most one row in so many is a spike.
+const ROWS_PER_SPIKE: usize = 8;
+/// A spike is so many times the noise around it.
+const OVER_LOCAL_NOISE: f64 = 4.0;
 
 /// The `2 * half + 1` values around `index`, shifted to stay inside.
 fn around(values: &[f64], index: usize, half: usize) -> &[f64] {
@@ -16,24 +30,24 @@ fn around(values: &[f64], index: usize, half: usize) -> &[f64] {
 }
 
 fn local_median(values: &[f64], index: usize, half: usize) -> f64 {
-    let (near, mut buffer) = (around(values, index, half), [0.0; 15]);
+    let (near, mut buffer) = (around(values, index, half), [0.0; 2 * WIDE_NEIGHBOURS + 1]);
     buffer[..near.len()].copy_from_slice(near);
     median(&mut buffer[..near.len()])
 }
 
 pub fn reaches_noise(cost: f64, rows: &Rows) -> bool {
-    cost / rows.len() as f64 <= (1.05 * noise(&rows.values)).powi(2).max(1e-18)
+    cost / rows.len() as f64 <= (NEAR_THE_NOISE * noise(&rows.values)).powi(2).max(ROUNDING)
 }
 
 /// Nothing smaller is a spike: the flicker of a coarse converter, or a speck on the whole range.
 fn least_spike(values: &[f64]) -> f64 {
     let steps = values.windows(2).map(|pair| (pair[1] - pair[0]).abs());
     let quantum = steps.filter(|&step| step > 0.0).fold(f64::INFINITY, f64::min);
-    let stride = (values.len() / 64).max(1);
-    let levels = (0..values.len()).step_by(stride).map(|i| local_median(values, i, 3));
+    let stride = (values.len() / LEVELS).max(1);
+    let levels = (0..values.len()).step_by(stride).map(|i| local_median(values, i, NEIGHBOURS));
     let (low, high) =
         levels.fold((f64::INFINITY, f64::NEG_INFINITY), |(l, h), v| (l.min(v), h.max(v)));
-    (2.5 * quantum).min(0.5 * (high - low)).max(SMALLEST * (high - low))
+    (FLICKER * quantum).min(0.5 * (high - low)).max(SMALLEST * (high - low))
 }
 
 /// How many rows at the start climb, or fall, by large steps. Two or more are the start of a quick
@@ -48,15 +62,15 @@ fn rising_rows(signal: &[f64], limit: f64) -> usize {
 fn outliers(signal: &[f64], limit: f64, accept: impl Fn(usize, f64) -> bool) -> Vec<usize> {
     let stands_out = |&i: &usize| {
         // Most rows are cleared by this cheap test.
-        if around(signal, i, 3).iter().all(|value| (value - signal[i]).abs() <= limit) {
+        if around(signal, i, NEIGHBOURS).iter().all(|value| (value - signal[i]).abs() <= limit) {
             return false;
         }
-        let height = (signal[i] - local_median(signal, i, 3)).abs();
+        let height = (signal[i] - local_median(signal, i, NEIGHBOURS)).abs();
         height > limit && accept(i, height)
     };
     let found: Vec<usize> = (rising_rows(signal, limit)..signal.len()).filter(stands_out).collect();
     // So many are not isolated: they are the signal.
-    if found.len() * 8 > signal.len() { Vec::new() } else { found }
+    if found.len() * ROWS_PER_SPIKE > signal.len() { Vec::new() } else { found }
 }
 
 /// What counts as a spike in one log.
@@ -87,16 +101,17 @@ impl Judge {
         let residuals: Vec<f64> = values.iter().zip(predicted).map(|(y, p)| y - p).collect();
         let limit = (DEVIATIONS * noise(&residuals)).max(self.least);
         outliers(&residuals, limit, |i, height| {
-            let level = local_median(&residuals, i, 7);
+            let level = local_median(&residuals, i, WIDE_NEIGHBOURS);
             let mut distances: Vec<f64> =
-                around(&residuals, i, 7).iter().map(|r| (r - level).abs()).collect();
+                around(&residuals, i, WIDE_NEIGHBOURS).iter().map(|r| (r - level).abs()).collect();
             let spread = MEDIAN_TO_DEVIATION * median(&mut distances);
             // A model that misses a sharp edge leaves a spike in the residuals but none in the data.
             let near = around(values, i, 1);
             let on_an_edge =
                 near[1] == values[i] && (near[0] - values[i]) * (values[i] - near[2]) >= 0.0;
-            let in_the_data = !on_an_edge || (values[i] - local_median(values, i, 3)).abs() > limit;
-            residuals[i].abs() > limit && height > 4.0 * spread && in_the_data
+            let in_the_data =
+                !on_an_edge || (values[i] - local_median(values, i, NEIGHBOURS)).abs() > limit;
+            residuals[i].abs() > limit && height > OVER_LOCAL_NOISE * spread && in_the_data
         })
     }
 }

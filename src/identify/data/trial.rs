@@ -10,7 +10,6 @@ pub struct Trial<'a> {
     pub records: Vec<Record>,
     /// Among the rows of the records.
     pub spikes: Vec<usize>,
-    pub frozen: Option<Frozen>,
     /// Without the spikes and the frozen rows.
     pub rows: Rows,
 }
@@ -21,15 +20,18 @@ impl<'a> Trial<'a> {
         let records = logs.iter().map(Record::new).collect::<Result<Vec<_>>>()?;
         let kept = logs[0].kept_rows();
         let spikes = spikes.iter().filter_map(|row| kept.binary_search(row).ok()).collect();
-        let frozen = records[0].frozen;
-        let mut trial = Self { logs, records, spikes, frozen, rows: Rows::default() };
+        let mut trial = Self { logs, records, spikes, rows: Rows::default() };
         trial.rows = trial.believed(trial.records[0].all.values.clone());
         Ok(trial)
     }
 
+    pub fn frozen(&self) -> Option<Frozen> {
+        self.records[0].frozen
+    }
+
     /// Of one value for each row of the records, those in rows that can be believed.
     pub fn believed(&self, values: Vec<f64>) -> Rows {
-        let (all, stuck) = (&self.records[0].all, self.frozen.as_ref().map(|frozen| frozen.value));
+        let (all, stuck) = (&self.records[0].all, self.frozen().map(|frozen| frozen.value));
         Rows { times: all.times.clone(), values }.keeping(|row| {
             Some(all.values[row]) != stuck && self.spikes.binary_search(&row).is_err()
         })
@@ -49,7 +51,7 @@ impl<'a> Trial<'a> {
 
     /// The first and last time of each stretch in which the transmitter stood still.
     pub fn frozen_stretches(&self) -> Vec<[f64; 2]> {
-        let Some(frozen) = &self.frozen else { return Vec::new() };
+        let Some(frozen) = self.frozen() else { return Vec::new() };
         let (log, kept) = (&self.logs[0], self.logs[0].kept_rows());
         let stretches = frozen.stretches(&self.records[0].all.values).into_iter();
         stretches.map(|rows| rows.map(|row| log.times[kept[row]])).collect()

@@ -30,6 +30,11 @@ const WITHIN_REACH: f64 = 30.0;
 const STRUCTURES: [Structure; 3] =
     [Structure::LAG, Structure::PAIR, Structure::Pair { zero: true }];
 
+/// A stretch's own variances are tried at powers of this, times that of the noise.
+const VARIANCE_STEP: f64 = 8.0;
+/// At the start of a stretch, the slope has walked for so many rows.
+const SLOPE_ROWS: f64 = 10.0;
+
 /// A log without its accidents.
 pub struct Cleared {
     pub experiment: Experiment,
@@ -134,11 +139,11 @@ impl Candidate {
 /// That of white noise on a random walk whose slope walks too, with the variances that suit `values`.
 fn own_log_likelihood(experiment: &Experiment, before: Option<f64>, values: &[f64]) -> f64 {
     let unit = experiment.scatter.powi(2);
-    let powers = |from: i32, to: i32| (from..to).map(move |k| unit * 8f64.powi(k));
+    let powers = |from: i32, to: i32| (from..to).map(move |k| unit * VARIANCE_STEP.powi(k));
     let likelihood = |(white, walk, bend): (f64, f64, f64)| {
         let (mut level, mut slope, mut sum) = (before.unwrap_or(values[0]), 0.0, 0.0);
         let unknown = if before.is_some() { white } else { experiment.output_range.powi(2) };
-        let [mut of_level, mut both, mut of_slope] = [unknown + walk, 0.0, 10.0 * bend];
+        let [mut of_level, mut both, mut of_slope] = [unknown + walk, 0.0, SLOPE_ROWS * bend];
         for value in values {
             let (error, variance) = (value - level, of_level + white);
             sum -= 0.5 * (variance.ln() + error * error / variance);

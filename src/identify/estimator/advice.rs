@@ -6,12 +6,19 @@ use crate::numeric::text::significant;
 
 /// The strength that a recommended test aims at.
 const AMPLE_STRENGTH: f64 = 50.0;
+/// It steps further than the last one by a factor between these.
+const LEAST_INCREASE: f64 = 2.0;
+const MOST_INCREASE: f64 = 4.0;
+/// It holds for so many lags, of a stable and of an unstable plant, or so many periods of the loop.
+const SETTLING_LAGS: f64 = 4.0;
+const UNSTABLE_LAGS: f64 = 5.0;
+const LOOP_PERIODS: f64 = 8.0;
 
 impl Estimator<'_> {
     pub(super) fn advice(&self, path: usize, findings: &Findings, input_range: f64) -> String {
         let (verdict, step) = (
             findings.verdict().0,
-            input_range * (AMPLE_STRENGTH / findings.strength).clamp(2.0, 4.0),
+            input_range * (AMPLE_STRENGTH / findings.strength).clamp(LEAST_INCREASE, MOST_INCREASE),
         );
         let unit = self.trials[0].records[0].time_unit;
         let (span, plant) =
@@ -20,14 +27,14 @@ impl Estimator<'_> {
             return format!(
                 "with the loop in automatic, step the set point as far as is safe; hold it for about {} \
                  time units, then step back and log as long again",
-                significant(unit * (5.0 * plant.lags()).min(span), 2)
+                significant(unit * (UNSTABLE_LAGS * plant.lags()).min(span), 2)
             );
         }
         let ringing = 2.0 * plant.pair[1] / plant.pair[0];
-        let mut settling = unit * (plant.delay + 4.0 * plant.lags().max(ringing));
+        let mut settling = unit * (plant.delay + SETTLING_LAGS * plant.lags().max(ringing));
         if plant.lags() > span {
             // Of a plant that hardly settles, a few periods of the loop are enough.
-            settling = settling.min(8.0 * self.ultimate_period());
+            settling = settling.min(LOOP_PERIODS * self.ultimate_period());
         }
         let hold = match verdict {
             Verdict::Unusable => format!(

@@ -38,6 +38,16 @@ const VIEWS: [(f64, &[usize]); 10] = [
     (3.0, &[0]),
 ];
 
+/// A median is taken on about so many draws, and on so few where each draw needs one of its own.
+const MANY_DRAWS: usize = 200;
+const FEW_DRAWS: usize = 15;
+/// Keeps a band with no width from dividing by zero.
+const LEAST_WIDTH: f64 = 1e-9;
+/// More draws do not raise a strength by this factor.
+const HOPELESS: f64 = 1.5;
+/// The half turn is interpolated between frequencies of this density.
+const FREQUENCIES_PER_DECADE: f64 = 10.0;
+
 pub struct Band {
     /// Those with the main gain's likelier sign, the most typical first.
     pub draws: Vec<Draw>,
@@ -132,7 +142,7 @@ impl Band {
                 let values = Vec::from_iter(responses.iter().map(|z| (z * direction.conj()).re));
                 let (centre, edge) = centre_and_edge(values.clone());
                 for (reach, value) in reaches.iter_mut().zip(&values) {
-                    *reach = reach.max((value - centre) / (edge - centre).max(1e-9));
+                    *reach = reach.max((value - centre) / (edge - centre).max(LEAST_WIDTH));
                 }
                 views.push(View { path, omega, direction, centre, edge, outermost: 0 });
                 seen.push(values);
@@ -195,7 +205,7 @@ impl Band {
 
     /// The centre of a path's responses at one frequency, in the logarithm of their size.
     pub fn centre(&self, path: usize, omega: f64) -> Complex {
-        let some = self.draws.iter().step_by(self.draws.len() / 200 + 1);
+        let some = self.draws.iter().step_by(self.draws.len() / MANY_DRAWS + 1);
         let (mut sizes, mut phases): (Vec<f64>, Vec<f64>) =
             some.map(|draw| log_response(draw, path, omega)).map(|z| (z.re, z.im)).unzip();
         Complex::new(median(&mut sizes), median(&mut phases))
@@ -220,7 +230,7 @@ impl Band {
 
     /// Whether no more draws could make the logs usable.
     pub fn is_hopeless(&self) -> bool {
-        self.strength(self.main) < LEAST_STRENGTH / 1.5
+        self.strength(self.main) < LEAST_STRENGTH / HOPELESS
     }
 
     /// A path's gain in its standard errors.
@@ -268,7 +278,7 @@ impl Band {
 /// For each draw, the logarithm of its gain at its own mode over the median gain there; 0 if it does not
 /// ring. A sharp mode can stand between any two frequencies of the views.
 fn peaks(draws: &[Draw], path: usize, ultimate: f64) -> Vec<f64> {
-    let some = Vec::from_iter(draws.iter().step_by(draws.len() / 15 + 1));
+    let some = Vec::from_iter(draws.iter().step_by(draws.len() / FEW_DRAWS + 1));
     let peak = |draw: &Draw| {
         let plant = &draw.account.plants[path];
         let omega = plant.pair[1].powf(-0.5);
@@ -287,7 +297,7 @@ fn peaks(draws: &[Draw], path: usize, ultimate: f64) -> Vec<f64> {
 /// It stays under the Nyquist frequency.
 fn ultimate(problem: &Problem, draws: &[Draw], path: usize) -> f64 {
     let scales = &problem.prior.scales;
-    let omegas = log_spaced(1.0 / scales.span, PI / scales.interval, 10.0);
+    let omegas = log_spaced(1.0 / scales.span, PI / scales.interval, FREQUENCIES_PER_DECADE);
     let crossing = |plant: &ThirdOrder| {
         let half_turn = if plant.lag < 0.0 { 0.0 } else { PI };
         let spare =
@@ -298,6 +308,6 @@ fn ultimate(problem: &Problem, draws: &[Draw], path: usize) -> f64 {
         let (low, high) = (omegas[past.saturating_sub(1)], omegas[past]);
         if past == 0 { high } else { low + (high - low) * spare(low) / (spare(low) - spare(high)) }
     };
-    let some = draws.iter().step_by(draws.len() / 200 + 1);
+    let some = draws.iter().step_by(draws.len() / MANY_DRAWS + 1);
     median(&mut Vec::from_iter(some.map(|draw| crossing(&draw.account.plants[path]))))
 }

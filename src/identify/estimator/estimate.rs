@@ -19,6 +19,8 @@ const MOST_ROUNDS: usize = 4;
 /// A peak that is this far below the highest can still hold a share of the posterior.
 const RIVAL: f64 = 7.0;
 const MOST_RIVALS: usize = 3;
+/// In log-likelihood. The sampler does not need the peak any closer.
+const TOLERANCE: f64 = 0.03;
 
 #[derive(Clone)]
 pub struct Estimate {
@@ -44,7 +46,7 @@ impl Estimate {
 
 fn climbed(problem: &Problem, mut point: Point, most_steps: usize) -> Estimate {
     let free = Vec::from_iter(problem.active(&point).into_iter().map(|k| (k, INSIDE)));
-    let ascent = Ascent { free: &free, most_steps, tolerance: 0.03 };
+    let ascent = Ascent { free: &free, most_steps, tolerance: TOLERANCE };
     let log_likelihood = ascent.climb(&mut point, |points| problem.rate_points(points));
     Estimate {
         score: log_likelihood - problem.price(&point),

@@ -5,6 +5,7 @@ use std::ops::Range;
 use crate::identify::data::feedback::{Feedback, feedback};
 use crate::identify::data::grid::{Grid, USUAL_ROWS};
 use crate::identify::data::moves::Moves;
+use crate::identify::data::moves::PARTS_AT_REST;
 use crate::identify::data::record::{Record, Rows};
 use crate::identify::data::sensor;
 use crate::identify::data::trial::Trial;
@@ -22,6 +23,14 @@ const SHORTEST_SEGMENT: usize = 6;
 const QUICK_RELAY: f64 = 10.0;
 /// A multiple of a relay's frequency that is well short of its first harmonic, at 3.
 const BELOW_THE_HARMONICS: f64 = 1.5;
+/// A log is averaged only if it has this multiple of the usual rows, and to no more than these shares of
+/// its delay or its lag.
+const LONG_LOG: f64 = 1.5;
+const ROW_PER_DELAY: f64 = 0.25;
+const ROW_PER_LAG: f64 = 0.01;
+/// The output's range is at least this share of that with the shifts between segments, and never zero.
+const LEAST_OF_THE_WHOLE: f64 = 0.1;
+const LEAST_RANGE: f64 = 1e-6;
 
 #[derive(Clone)]
 pub struct Experiment {
@@ -54,14 +63,15 @@ impl Experiment {
     pub fn new(trial: &Trial, first: &Trial) -> Self {
         let (log, record) = (&trial.logs[0], &trial.records[0]);
         let feedback = trial.logs.iter().zip(0..).find_map(|(log, k)| Some((feedback(log)?, k)));
-        let is_long = 1.0 / record.interval > 1.5 * USUAL_ROWS as f64;
+        let is_long = 1.0 / record.interval > LONG_LOG * USUAL_ROWS as f64;
         let lone_fits = match is_long || trial.records.len() > 1 {
             true => Vec::from_iter(trial.records.iter().map(|own| lone_lag(own, &trial.rows))),
             false => Vec::new(),
         };
         let cheapest = lone_fits.iter().zip(0..).min_by(|a, b| a.0.cost.total_cmp(&b.0.cost));
         // A log that is logged far faster than its plant moves can be averaged without loss.
-        let finest = cheapest.map_or(0.0, |(lag, _)| (0.25 * lag.delay).max(0.01 * lag.tau));
+        let finest =
+            cheapest.map_or(0.0, |(lag, _)| (ROW_PER_DELAY * lag.delay).max(ROW_PER_LAG * lag.tau));
         let main = cheapest.map_or(0, |(_, input)| input);
         let has_law = feedback.is_some_and(|(law, _)| law.gain.is_some());
         let grid = Grid::new(trial, finest, has_law).in_units_of(trial, first);
@@ -146,7 +156,7 @@ impl Experiment {
         };
         // What is left out may have shifted the level.
         let widest = self.segments.iter().map(own_range).fold(0.0, f64::max);
-        let output_range = widest.max(0.1 * range(&outputs)).max(1e-6);
+        let output_range = widest.max(LEAST_OF_THE_WHOLE * range(&outputs)).max(LEAST_RANGE);
         let least_scatter = (MODEL_ERROR * output_range).max(self.rounding);
         let scatter = sensor::scatter(&outputs).max(least_scatter);
         Self { output_range, scatter, least_scatter, ..self }
@@ -191,7 +201,7 @@ impl Experiment {
         // In automatic the input goes on moving, and the first step is the one that comes from rest.
         let is_from_rest =
             self.feedback.is_some_and(|(law, _)| law.gain.is_some() && law.is_excited)
-                && 50 * step > rows;
+                && PARTS_AT_REST * step > rows;
         if self.grid.inputs.len() > 1 || !(is_step_test || is_from_rest) {
             return None;
         }

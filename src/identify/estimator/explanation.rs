@@ -10,6 +10,9 @@ use crate::numeric::add_scaled;
 use crate::numeric::lanes::WIDTH;
 use crate::numeric::least_squares::regress;
 
+/// The share below which a regressor repeats the others.
+const DEPENDENT: f64 = 1e-5;
+
 pub struct Explanation<'a> {
     pub experiment: &'a Experiment,
     pub around: Surroundings,
@@ -85,7 +88,7 @@ impl<'a> Explanation<'a> {
         let mut sizes = [0.0; RESPONSES];
         present
             .iter()
-            .zip(regress(&mut own, &mut left, 1e-5))
+            .zip(regress(&mut own, &mut left, DEPENDENT))
             .for_each(|(&k, size)| sizes[k] = size);
         (sizes, left)
     }
@@ -130,5 +133,5 @@ impl<'a> Explanation<'a> {
 
 /// The weight of a row in least squares.
 fn is_known(inverse_variance: f64) -> f64 {
-    f64::from(inverse_variance > 0.0)
+    if inverse_variance > 0.0 { 1.0 } else { 0.0 }
 }

@@ -22,6 +22,8 @@ const SLOW_TURN: f64 = 0.01;
 const RINGS: f64 = 0.25;
 const NEAR_A_MODE: f64 = 1.3;
 const NEAR_A_BARE_MODE: f64 = 2.5;
+/// If this share of the draws runs away more slowly than the log lasts, the plant may be stable.
+const DOUBTING_SHARE: f64 = 0.1;
 
 impl Estimator<'_> {
     /// Those of the main path, but for its model.
@@ -61,12 +63,12 @@ impl Estimator<'_> {
             is_unstable: self.is_unstable,
             may_be_unstable: self.fits_an_unstable_plant(left),
             may_be_stable: self.is_unstable
-                && band.share_with(|draw| draw.account.plants[0].lags() > span) > 0.1,
+                && band.share_with(|draw| draw.account.plants[0].lags() > span) > DOUBTING_SHARE,
             logs_disagree: !self.apart.is_empty(),
             signs_disagree: self.apart.iter().any(|own| own.sign(main) != self.apart[0].sign(main)),
             rows: experiments().map(|own| own.grid.known_outputs().len()).sum(),
             has_accidents: experiments().any(|own| !own.accidents.is_empty()),
-            was_frozen: self.trials.iter().any(|trial| trial.frozen.is_some()),
+            was_frozen: self.trials.iter().any(|trial| trial.frozen().is_some()),
             is_interpolated: left.iter().any(|log| log.interpolated > 0.0),
             has_unseen_moves: left.iter().any(|log| log.unseen_moves > notable_delay),
             unexplained: left.iter().map(|log| log.variance.sqrt()).fold(0.0, f64::max) / range,

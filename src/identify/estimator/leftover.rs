@@ -9,6 +9,9 @@ use crate::identify::data::{artefacts, sensor};
 use crate::identify::named::structure::center;
 use crate::numeric::{add_scaled, dot};
 
+/// Noise is what changes within so many rows of the grid; a PID passes on all of that.
+const QUICK_ROWS: usize = 8;
+
 /// Times and the noise are in the user's units.
 pub struct Leftover {
     pub noise: f64,
@@ -44,7 +47,8 @@ impl Estimator<'_> {
         };
         let [residuals, outputs] =
             [&trial.believed(explained), &trial.rows].map(|rows| rows.keeping(is_sound).values);
-        let quick = |signal: &[f64]| sensor::quick_part(signal, 8 * experiment.grid.stride);
+        let quick =
+            |signal: &[f64]| sensor::quick_part(signal, QUICK_ROWS * experiment.grid.stride);
         let noise =
             quick(&residuals).min(quick(&outputs)).max(sensor::resolution(&outputs) / 12f64.sqrt());
 

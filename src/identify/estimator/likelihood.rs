@@ -44,7 +44,9 @@ const BLOCK: usize = 16;
 type Block = [Wide; BLOCK];
 
 /// Keeps a state that decays clear of slow subnormal numbers.
-const SPECK: f64 = 1e-30;
+const TINY: f64 = 1e-30;
+/// A time after every log, which can still be divided by an interval.
+const NEVER: f64 = f64::MAX * TINY;
 
 /// `plants` are by path. `kept` receives the columns themselves.
 #[multiversion(targets("x86_64+avx512f+avx2+fma", "x86_64+avx2+fma"))]
@@ -144,7 +146,7 @@ impl Response {
         }
         let mut state = self.state;
         for entry in &mut column[..rows.len()] {
-            *entry = self.sampled.step(fma, &mut state, *entry + Wide::all(SPECK));
+            *entry = self.sampled.step(fma, &mut state, *entry + Wide::all(TINY));
         }
         self.state = state;
     }
@@ -179,8 +181,8 @@ impl Upsets {
     ) -> Self {
         let fed_at = Wide::each(|k| around[k].start_at.unwrap_or(0.0)) + sampled.ahead;
         let start = Sampled::after_step(fma, plants, (Wide::ZERO - fed_at).ordered(Wide::ZERO).1);
-        let jumps = Wide::each(|k| f64::from(around[k].jumps));
-        let load_at = Wide::each(|k| around[k].load_at.unwrap_or(f64::MAX / 1e30));
+        let jumps = Wide::each(|k| if around[k].jumps { 1.0 } else { 0.0 });
+        let load_at = Wide::each(|k| around[k].load_at.unwrap_or(NEVER));
         Self {
             start,
             start_level: start[1],

@@ -9,7 +9,7 @@
 //! | Posterior | `proposals`, `leaps`, `posterior`, `band` |
 //! | Verdict | `leftover`, `sign`, `findings`, `verdict`, `advice`; `evidence` is what the user gets |
 //!
-//! An optimum spends every error of a fit, so no single model is trusted. The posterior of one wide
+//! A PID that is optimal for one model leaves no margin for that model's errors. So the posterior of one wide
 //! family of plants is sampled, together with the noise and the upsets that moved the output too.
 
 mod accidents;

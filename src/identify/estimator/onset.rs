@@ -9,6 +9,8 @@ const SCATTERS: f64 = 8.0;
 const EARLIER_MOVES: f64 = 2.5;
 /// Rows whose median gives a level.
 const NEIGHBOURS: usize = 3;
+/// A change of this share of the range in one row is a jump.
+const JUMP: f64 = 0.3;
 
 /// In rows after `step`.
 pub fn first_clear_move(outputs: &[Option<f64>], step: usize, scatter: f64) -> Option<usize> {
@@ -29,10 +31,11 @@ pub fn first_clear_move(outputs: &[Option<f64>], step: usize, scatter: f64) -> O
 fn travel(levels: &[f64], scatter: f64) -> f64 {
     let whole = range(levels);
     let changes = levels.windows(2).map(|pair| pair[1] - pair[0]);
-    let gradual = changes.filter(|change| change.abs() < 0.3 * whole).scan(0.0, |level, change| {
-        *level += change;
-        Some(*level)
-    });
+    let gradual =
+        changes.filter(|change| change.abs() < JUMP * whole).scan(0.0, |level, change| {
+            *level += change;
+            Some(*level)
+        });
     let left = range(&Vec::from_iter(gradual));
     if SHARE_OF_TRAVEL * left > SCATTERS * scatter { left } else { whole }
 }

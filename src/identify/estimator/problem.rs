@@ -20,6 +20,9 @@ const KINSHIP: f64 = 2.0;
 /// An inverse response must turn round within this share of the test. Otherwise a plant of the wrong
 /// sign, which turns only later, would fit as well as the right one.
 const TURNS_ROUND: f64 = 0.27;
+/// A delay leaves some of the test to be seen, and is not much longer than a relay's half period.
+const DELAY_PER_TEST: f64 = 0.9;
+const DELAY_PER_SWING: f64 = 1.2;
 
 /// One account of the logs, but for what enters linearly.
 #[derive(Clone)]
@@ -49,7 +52,9 @@ impl<'a> Problem<'a> {
             interval: each(|own| own.grid.interval).fold(f64::INFINITY, f64::min),
             span: each(|own| own.grid.span()).fold(0.0, f64::max),
             observed,
-            longest_delay: bounds.fold(0.9 * observed, f64::min).min(1.2 * half_period),
+            longest_delay: bounds
+                .fold(DELAY_PER_TEST * observed, f64::min)
+                .min(DELAY_PER_SWING * half_period),
             longest_inverse: (TURNS_ROUND * observed).min(half_period),
             lateness: each(|own| own.lateness).fold(f64::INFINITY, f64::min),
             is_unstable,

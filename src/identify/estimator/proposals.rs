@@ -18,6 +18,44 @@ use crate::time::ThirdOrder;
 const GUIDES: usize = 16;
 /// How far from a guide's sizes such a move may land.
 const GUIDE_REACH: f64 = 0.05;
+/// The draws that look for a partner with the same branches.
+const MOST_TRIES: usize = 8;
+/// The stride in which the particles are read for guides. Copies of one particle stand together.
+const GUIDE_STRIDE: usize = 8;
+/// As shares of the cube: the largest step of the lags, and the jitter that parts the copies of a particle.
+const LAG_STEP: f64 = 0.3;
+const JITTER: f64 = 0.01;
+/// The shortest move, as a share of the distance between two particles.
+const LEAST_REACH: f64 = 0.03;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Move {
+    Evolve,
+    AlongTheRidge,
+    Redraw,
+    ChangeLags,
+    Switch,
+}
+
+/// Each with its weight. A plant's coordinates are tied together, so few of its moves leave the ridge.
+const MOVES_OF_A_PATH: [(Move, u32); 5] = [
+    (Move::Evolve, 2),
+    (Move::AlongTheRidge, 8),
+    (Move::Redraw, 3),
+    (Move::ChangeLags, 2),
+    (Move::Switch, 5),
+];
+const MOVES_OF_SURROUNDINGS: [(Move, u32); 3] =
+    [(Move::Evolve, 5), (Move::Redraw, 1), (Move::Switch, 4)];
+
+impl Move {
+    fn drawn(table: &[(Self, u32)], rng: &mut Rng) -> Self {
+        let ticket = rng.u32(..table.iter().map(|(_, weight)| weight).sum::<u32>());
+        let mut tickets =
+            table.iter().flat_map(|&(kind, weight)| std::iter::repeat_n(kind, weight as usize));
+        tickets.nth(ticket as usize).expect("it is under the sum")
+    }
+}
 
 pub struct Sampler<'a> {
     pub problem: &'a Problem<'a>,
@@ -64,32 +102,32 @@ struct Proposal<'a> {
 
 impl<'a> Proposal<'a> {
     fn of_surroundings(&mut self) -> Option<f64> {
-        match self.rng.u32(..10) {
-            0..5 => self.evolve(),
-            5 => self.redraw(),
-            _ => return self.switch(),
+        match Move::drawn(&MOVES_OF_SURROUNDINGS, self.rng) {
+            Move::Redraw => self.redraw(),
+            Move::Switch => return self.switch(),
+            _ => self.evolve(),
         }
         Some(0.0)
     }
 
     fn of_a_path(&mut self, problem: &Problem) -> Option<f64> {
-        let (prior, kind) = (&problem.prior, self.rng.u32(..20));
-        if kind < 2 {
+        let (prior, kind) = (&problem.prior, Move::drawn(&MOVES_OF_A_PATH, self.rng));
+        if kind == Move::Evolve {
             self.evolve();
             return Some(0.0);
         }
         let (ridge, old) = (self.ridge(problem), prior.plant(self.own));
         let (mut ratio, mut shift) = (0.0, 0.0);
         match kind {
-            2..10 => {
+            Move::AlongTheRidge => {
                 let ([a, b], reach) = (self.partners(), self.reach());
                 self.evolve_by(a, b, reach);
                 let apart = ridge.delay(&prior.plant(a)) - ridge.delay(&prior.plant(b));
                 shift = if self.rng.bool() { reach * apart } else { 0.0 };
             }
-            10..13 => self.redraw(),
-            13..15 => {
-                let step = 0.3 * self.reach() * (self.rng.f64() - 0.5);
+            Move::Redraw => self.redraw(),
+            Move::ChangeLags => {
+                let step = LAG_STEP * self.reach() * (self.rng.f64() - 0.5);
                 ratio = prior.change_lags(self.own, self.own[LAGS] + step);
             }
             _ if prior.scales.is_unstable => return None,
@@ -114,7 +152,7 @@ impl<'a> Proposal<'a> {
     fn partners(&mut self) -> [&'a [f64]; 2] {
         [(); 2].map(|()| {
             let mut other = self.any_other();
-            for _ in 0..8 {
+            for _ in 0..MOST_TRIES {
                 if self.layout.choices.iter().all(|c| c.taken(other) == c.taken(self.own)) {
                     break;
                 }
@@ -141,7 +179,7 @@ impl<'a> Proposal<'a> {
 
     /// Mostly a good part of the distance between two particles, and now and then a small one.
     fn reach(&mut self) -> f64 {
-        0.03f64.powf(self.rng.f64().powi(2))
+        LEAST_REACH.powf(self.rng.f64().powi(2))
     }
 
     /// Differential evolution (ter Braak, 2006).
@@ -151,13 +189,12 @@ impl<'a> Proposal<'a> {
     }
 
     fn evolve_by(&mut self, a: &[f64], b: &[f64], reach: f64) {
-        // Without this, the copies of one particle could never part.
-        let shake = 0.01 * reach.powi(3);
+        let jitter = JITTER * reach.powi(3);
         let chosen =
             if self.rng.bool() { u32::MAX } else { self.rng.u32(..) | 1 << self.rng.u32(..3) };
         for k in Vec::from_iter(self.layout.active(self.own)) {
             if chosen >> k & 1 == 1 {
-                self.own[k] += reach * (a[k] - b[k]) + shake * (self.rng.f64() - 0.5);
+                self.own[k] += reach * (a[k] - b[k]) + jitter * (self.rng.f64() - 0.5);
             }
         }
     }
@@ -171,8 +208,8 @@ impl<'a> Proposal<'a> {
     }
 
     fn guides(&self, choice: &Choice, branch: usize) -> Vec<&'a [f64]> {
-        // Copies of one particle stand together, so the list is read in strides.
-        let strided = (0..8).flat_map(|first| self.others.iter().skip(first).step_by(8));
+        let strided = (0..GUIDE_STRIDE)
+            .flat_map(|first| self.others.iter().skip(first).step_by(GUIDE_STRIDE));
         let parts = strided.map(|other| &other.point[self.part.clone()]);
         parts.filter(|other| choice.taken(other) == branch).take(GUIDES).collect()
     }

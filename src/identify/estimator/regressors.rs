@@ -16,6 +16,8 @@ const LOAD_SPREAD: f64 = 0.3;
 /// where the logs say nothing.
 const GUESSED_GAIN: f64 = 3.0;
 const WIDEST_GAIN: f64 = 30.0;
+/// That of a response which has not begun when the log ends.
+const LEAST_RANGE: f64 = 1e-9;
 
 /// One log under each lane's plant.
 pub struct Whitened<'a> {
@@ -40,7 +42,7 @@ impl Gains {
         let spanning = |path: usize| {
             let of_log = |log: &Whitened| {
                 Wide::all(log.experiment.output_range)
-                    / log.products.ranges[path].ordered(Wide::all(1e-9)).1
+                    / log.products.ranges[path].ordered(Wide::all(LEAST_RANGE)).1
             };
             logs.iter().map(of_log).reduce(|a, b| a.ordered(b).0).expect("a log")
         };

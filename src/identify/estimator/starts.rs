@@ -17,6 +17,11 @@ pub type Point = Vec<f64>;
 
 /// Coordinates of wander that is faint, moderate and large.
 pub const WANDERS: [f64; 3] = [0.1, 0.5, 0.8];
+/// Coordinates of the wander's memory and of an unsettled start's age: long, and recent.
+const LONG_MEMORY: f64 = 0.7;
+const RECENT_START: f64 = 0.2;
+/// Least squares needs so many rows for each path.
+const ROWS_PER_PATH: usize = 8;
 
 /// A plant that fits by least squares.
 pub struct Hint {
@@ -42,7 +47,7 @@ fn least_squares(experiment: &Experiment, structures: &[Structure]) -> Result<Ve
         |rows: &std::ops::Range<usize>| moves.large.iter().filter(|at| rows.contains(at)).count();
     let busiest = segments.iter().max_by_key(|rows| (count(rows), rows.len())).expect("a segment");
     let rows = records[0].all.keeping(|row| busiest.contains(&row) && grid.outputs[row].is_some());
-    if rows.len() < 8 * records.len() {
+    if rows.len() < ROWS_PER_PATH * records.len() {
         return Ok(Vec::new());
     }
     let (first, interval) = (&records[0], records[0].interval);
@@ -67,7 +72,7 @@ pub fn around(problem: &Problem, plants: &[ThirdOrder]) -> Vec<Point> {
     let placed = Vec::from_iter(plants.iter().flat_map(|plant| problem.prior.place(plant)));
     let point = |(wander, start): (f64, usize)| {
         let mut own = surroundings::LAYOUT.plain();
-        (own[WANDER], own[WANDER_TIME], own[START_TIME]) = (wander, 0.7, 0.2);
+        (own[WANDER], own[WANDER_TIME], own[START_TIME]) = (wander, LONG_MEMORY, RECENT_START);
         START.take(&mut own, start);
         [placed.clone(), own.repeat(problem.experiments.len())].concat()
     };

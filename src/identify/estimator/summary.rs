@@ -1,8 +1,8 @@
 //! The low-order model that stands for a posterior: the optimum of the same likelihood within each
 //! simple structure, and the simplest of those that the logs support.
 //!
-//! A lone path is fitted under white noise, which follows the data most closely, and is drawn towards the
-//! centre of the band no harder than it takes. Several paths need the full noise, or its wander would
+//! A lone path is fitted under white noise, which follows the data most closely. That fit is repeated with the
+//! smallest penalty that brings it within the band. Several paths need the full noise, or its wander would
 //! pass for lags that cancel each other.
 
 use super::band::Band;
@@ -10,6 +10,7 @@ use super::explanation::Explanation;
 use super::posterior::Draw;
 use super::problem::{Account, Problem};
 use super::regressors::Gains;
+use super::support::SLOWEST_SEEN;
 use super::support::supports;
 use crate::identify::named::search::choose;
 use crate::identify::named::structure::{Family, INTEGRATOR_LAG, Model, Structure};
@@ -23,6 +24,20 @@ const SLACKS: [f64; 5] = [f64::INFINITY, 1.0, 0.3, 0.1, 0.02];
 
 /// A tuning holds its bound on the model too. One that lies further outside the band would decide it.
 const HARMLESS: f64 = 0.03;
+/// The model is drawn to the band's centre at this many frequencies to a decade, over a decade at least.
+const CENTRES_PER_DECADE: f64 = 5.0;
+const LOWEST_CENTRE: f64 = 0.1;
+/// A delay is searched in units of the lag, up to this share of the log.
+const LONGEST_UNIT: f64 = 0.2;
+/// The bounds of the search: of the lag in rows and in lengths of the log, of the damping's logarithm, and
+/// of the lead in lengths of the log.
+const SHORTEST_LAG: f64 = 0.01;
+const LONGEST_LAG: f64 = 100.0;
+const LOG_DAMPINGS: [f64; 2] = [-5.0, 5.0];
+const LONGEST_LEAD: f64 = 10.0;
+/// The ascent ends after so many steps, or when one gains this much log-likelihood.
+const MOST_STEPS: usize = 60;
+const TOLERANCE: f64 = 0.01;
 
 /// In the units of the first log.
 pub struct Summary {
@@ -44,12 +59,16 @@ pub fn summary(
     if problem.paths == 1 {
         start.around.iter_mut().for_each(|own| own.noise = own.noise.white_part());
     }
-    let [highest, lowest] =
-        [band.ultimates[0], (3.0 / problem.prior.scales.span).min(0.1 * band.ultimates[0])];
+    let [highest, lowest] = [
+        band.ultimates[0],
+        (SLOWEST_SEEN / problem.prior.scales.span).min(LOWEST_CENTRE * band.ultimates[0]),
+    ];
     let centres = Vec::from_iter(
-        log_spaced(lowest, highest, 5.0).into_iter().map(|omega| (omega, band.centre(0, omega))),
+        log_spaced(lowest, highest, CENTRES_PER_DECADE)
+            .into_iter()
+            .map(|omega| (omega, band.centre(0, omega))),
     );
-    let under = |pull: f64| {
+    let under = |penalty: f64| {
         let (mut account, mut models, mut gains) = (start.clone(), Vec::new(), Vec::new());
         for path in 0..problem.paths {
             let search = Search {
@@ -58,7 +77,7 @@ pub fn summary(
                 path,
                 least_delay,
                 centres: &centres,
-                pull,
+                penalty,
                 sign: band.sign(path),
             };
             models.push(search.best(band, &start.plants[path], structures));
@@ -80,7 +99,7 @@ pub fn summary(
         }
         tried.push(found);
     }
-    // No simple structure stays inside the band, so the pull ends where more of it would not help.
+    // No simple structure stays inside the band, so the penalty ends where more of it would not help.
     let distance = |found: &Summary| {
         let gap = |&(omega, centre): &(f64, Complex)| {
             (band.sign(0) * found.response(omega) / centre.exp()).ln().norm_sqr()
@@ -114,14 +133,14 @@ struct Search<'a> {
     least_delay: f64,
     /// The logarithm of the band's central response at some frequencies, and the weight of its distance.
     centres: &'a [(f64, Complex)],
-    pull: f64,
+    penalty: f64,
     sign: f64,
 }
 
 /// The best gains for one shape of the path.
 struct Solved {
     gains: Vec<f64>,
-    /// The sum of the squared innovations, with the pull.
+    /// The sum of the squared innovations, with the penalty.
     cost: f64,
     log_likelihood: f64,
 }
@@ -146,7 +165,7 @@ impl Search<'_> {
         let mut gains =
             Vec::from_iter((0..self.problem.paths).map(|path| found.mean(path).0[lane]));
         let mut added = 0.0;
-        if self.pull > 0.0 {
+        if self.penalty > 0.0 {
             // In the gain, both the innovations and the distance from the centres are quadratic.
             let relative = |&(omega, centre): &(f64, Complex)| {
                 self.sign * (account.plants[0].log_response(omega) - centre).exp()
@@ -157,9 +176,10 @@ impl Search<'_> {
                 .map(relative)
                 .fold([0.0; 2], |sums, z| [sums[0] + z.re, sums[1] + z.norm_sqr()]);
             let (mean, precision) = (gains[0], 1.0 / found.covariance(0, 0).0[lane]);
-            let gain = (precision * mean + self.pull * sums[0]) / (precision + self.pull * sums[1]);
+            let gain =
+                (precision * mean + self.penalty * sums[0]) / (precision + self.penalty * sums[1]);
             let distance = gain * (gain * sums[1] - 2.0 * sums[0]) + self.centres.len() as f64;
-            (gains[0], added) = (gain, precision * (gain - mean).powi(2) + self.pull * distance);
+            (gains[0], added) = (gain, precision * (gain - mean).powi(2) + self.penalty * distance);
         }
         let log_likelihood =
             found.log_likelihood.0[lane] + self.problem.kinship(&account.plants) - 0.5 * added;
@@ -209,7 +229,7 @@ impl Search<'_> {
     /// With its log-likelihood.
     fn climbed(&self, start: Model) -> (f64, Model) {
         let scales = &self.problem.prior.scales;
-        let unit = start.tau.clamp(scales.interval, 0.2 * scales.span);
+        let unit = start.tau.clamp(scales.interval, LONGEST_UNIT * scales.span);
         let model = |point: &Vec<f64>| Model {
             delay: point[0] * unit,
             tau: point[1].exp(),
@@ -219,9 +239,9 @@ impl Search<'_> {
         };
         let bounds = [
             [self.least_delay / unit, scales.longest_delay / unit],
-            [(0.01 * scales.interval).ln(), (100.0 * scales.span).ln()],
-            [-5.0, 5.0],
-            [-scales.span / unit, 10.0 * scales.span / unit],
+            [(SHORTEST_LAG * scales.interval).ln(), (LONGEST_LAG * scales.span).ln()],
+            LOG_DAMPINGS,
+            [-scales.span / unit, LONGEST_LEAD * scales.span / unit],
         ];
         let moving =
             (0..start.structure.nonlinear_count()).chain(start.structure.has_zero().then_some(3));
@@ -229,7 +249,8 @@ impl Search<'_> {
         let mut point =
             vec![start.delay / unit, start.tau.ln(), start.zeta.ln(), start.weights[1] / unit];
         let rate = |points: &[Vec<f64>]| self.rate(&Vec::from_iter(points.iter().map(model)));
-        let value = Ascent { free: &free, most_steps: 60, tolerance: 0.01 }.climb(&mut point, rate);
+        let value = Ascent { free: &free, most_steps: MOST_STEPS, tolerance: TOLERANCE }
+            .climb(&mut point, rate);
         let found = model(&point);
         (value, Model { cost: self.solved(&found).cost, ..found })
     }

@@ -19,6 +19,11 @@ const WEAK: f64 = 0.3;
 
 /// A pair of poles with less damping than this has a resonance peak.
 const PEAKS: f64 = 0.5;
+/// Multiples of the frequency at which a plant lags by half a turn, where a fast and a slow loop cross over.
+const CROSSOVERS: [f64; 2] = [0.5, 0.2];
+/// In radians over the log's length: the slowest swing that it shows, and one that stands for rest.
+pub const SLOWEST_SEEN: f64 = 3.0;
+const AT_REST: f64 = 0.3;
 
 /// Least squares can use a mode above the Nyquist frequency for its alias. No row shows that mode, and its
 /// peak would decide the PID.
@@ -33,7 +38,7 @@ pub fn rings_between_rows(model: &System, interval: f64) -> bool {
 
 /// Those at which a loop crosses over.
 pub fn loop_frequencies(band: &Band, path: usize) -> [f64; 2] {
-    [0.5, 0.2].map(|multiple| multiple * band.ultimates[path])
+    CROSSOVERS.map(|multiple| multiple * band.ultimates[path])
 }
 
 fn response(draw: &Draw, path: usize, omega: f64) -> Complex {
@@ -48,7 +53,8 @@ pub fn supports(
     model: impl Fn(f64) -> Complex,
 ) -> bool {
     let ([high, low], span) = (loop_frequencies(band, path), problem.prior.scales.span);
-    let (omegas, draws) = ([high, low, (3.0 / span).min(0.5 * low)], band.spread(PLAUSIBLE));
+    let (omegas, draws) =
+        ([high, low, (SLOWEST_SEEN / span).min(0.5 * low)], band.spread(PLAUSIBLE));
     if problem.paths == 1 {
         let own = omegas.map(&model);
         let is_near = |draw: &Draw| {
@@ -66,7 +72,7 @@ pub fn supports(
         };
         Complex::new(middle(|z| z.re), middle(|z| z.im))
     };
-    [low, omegas[2], 0.3 / span].into_iter().all(|omega| {
+    [low, omegas[2], AT_REST / span].into_iter().all(|omega| {
         let size = centre(path, omega).norm().max(WEAK * centre(band.main, omega).norm());
         (model(omega) - centre(path, omega)).norm() < SUPPORTED_AMONG_SEVERAL * size
     })

@@ -19,6 +19,17 @@ const LARGE_EVENT: f64 = 0.15;
 pub const POOR_FIT: f64 = 0.25;
 /// An event that begins within one such part of the log of a step is taken to begin with it.
 const PARTS: usize = 50;
+/// Where the stretches that are tried end, in tenths of the rest before the first move, and where they
+/// begin, in tenths of the test.
+const RESTLESS_UNTIL: [usize; 3] = [4, 6, 8];
+const SPOILT_FROM: [usize; 3] = [3, 5, 7];
+/// A plant answers within its delay, its lags up to this share of the log, and so many rows. An event that
+/// is large must come within this share of those lags.
+const LONGEST_ANSWER: f64 = 0.1;
+const ROWS_TO_ANSWER: usize = 3;
+const EARLY_SHARE: f64 = 0.25;
+/// One of so many parts of the rows before the next move is kept, to show the level.
+const LEVEL_PARTS: usize = 5;
 
 /// What the inputs and the start leave of the output. A load is left in, since it may have been bent
 /// round an accident. With it comes the share of the output's range that the whole account leaves.
@@ -48,11 +59,11 @@ pub fn suspects(problem: &Problem, best: &Estimate) -> Vec<Vec<Range<usize>>> {
     // The plant may have been bent round a restless start, which then leaves no event.
     let before = Vec::from_iter(experiment.grid.outputs[..first].iter().flatten().copied());
     if range(&before) > POOR_FIT * experiment.output_range {
-        found.push([4, 6, 8].map(|tenths| 0..first * tenths / 10).into());
+        found.push(RESTLESS_UNTIL.map(|tenths| 0..first * tenths / 10).into());
     }
     found.extend(events.map(|event| stretches(experiment, &event.rows)));
     if unexplained > POOR_FIT && experiment.moves.are_few() && experiment.feedback.is_none() {
-        found.push([3, 5, 7].map(|tenths| first + (end - first) * tenths / 10..end).into());
+        found.push(SPOILT_FROM.map(|tenths| first + (end - first) * tenths / 10..end).into());
     }
     // The plant may have been bent round the tail of an accident, too.
     for rows in experiment.accidents.iter().filter(|rows| rows.end < end) {
@@ -77,11 +88,11 @@ fn is_the_first_answer(experiment: &Experiment, rows: &Range<usize>) -> bool {
 /// Where the input moves all the time, that says nothing.
 fn answers_a_move(experiment: &Experiment, plants: &[ThirdOrder], event: &Event) -> bool {
     let (grid, mut covered, mut answers) = (&experiment.grid, 0, false);
-    let share_of_lags = if event.size > LARGE_EVENT { 0.25 } else { 1.0 };
+    let share_of_lags = if event.size > LARGE_EVENT { EARLY_SHARE } else { 1.0 };
     let rows_to_answer = |plant: &ThirdOrder| {
-        ((plant.delay + share_of_lags * plant.lags().min(0.1 * grid.span())) / grid.interval)
-            as usize
-            + 3
+        ((plant.delay + share_of_lags * plant.lags().min(LONGEST_ANSWER * grid.span()))
+            / grid.interval) as usize
+            + ROWS_TO_ANSWER
     };
     for (inputs, plant) in grid.inputs.iter().zip(plants) {
         let (moves, length) = (Moves::new(inputs).large, rows_to_answer(plant));
@@ -108,7 +119,7 @@ fn stretches(experiment: &Experiment, rows: &Range<usize>) -> Vec<Range<usize>> 
     }
     // The next move is worth keeping, with a few rows to show the level before it.
     if let Some(next) = experiment.moves.large.iter().find(|&&at| at > rows.start) {
-        let end = next - (next - rows.start) / 5;
+        let end = next - (next - rows.start) / LEVEL_PARTS;
         found.extend(Vec::from_iter(
             found.iter().filter(|own| own.end > end).map(|own| own.start..end),
         ));

@@ -1,4 +1,7 @@
 //! Starts for the optional parts of the model, near an estimate that may lack them.
+//!
+//! The numbers here are grids of starts. They only have to put one start into each valley; the ascent
+//! does the rest.
 
 use super::explanation::Explanation;
 use super::model::plant::{self, ZEROS};

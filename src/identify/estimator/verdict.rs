@@ -1,5 +1,16 @@
 //! Whether logs are enough to tune on: one table, which the manual prints.
 
+/// The share of the draws with the other sign from which the sign is open.
+const MOST_DISSENT: f64 = 0.1;
+/// The share of the output's range that may be left unexplained, where the sign rests on a slow turn.
+const UNEXPLAINED_IN_A_TURN: f64 = 0.15;
+const LEAST_R_SQUARED: f64 = 0.05;
+/// The model of the noise alone has about ten parameters.
+const FEWEST_ROWS: usize = 30;
+/// Within this factor of the least strength a log is doubtful, as it is with a wider band than this.
+const BARELY: f64 = 1.5;
+const WIDEST_BAND: f64 = 3.5;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Verdict {
     Good,
@@ -95,7 +106,7 @@ const RULES: [Rule; 23] = [
         "the input's effect on the output does not stand out from the noise and the disturbances",
     ),
     unusable(
-        |f| f.dissent > 0.1 || f.has_a_rival,
+        |f| f.dissent > MOST_DISSENT || f.has_a_rival,
         "plants with either sign of the gain fit the log",
     ),
     unusable(
@@ -103,7 +114,7 @@ const RULES: [Rule; 23] = [
         "the loop was in automatic, and the plant that fits best would have made that controller unstable; the log shows an oscillation or a sticky valve, and not the plant",
     ),
     unusable(
-        |f| f.turns_round && f.unexplained > 0.15,
+        |f| f.turns_round && f.unexplained > UNEXPLAINED_IN_A_TURN,
         "the gain's sign rests on a slow turn of the output, which the disturbances could as well have made",
     ),
     unusable(
@@ -122,7 +133,7 @@ const RULES: [Rule; 23] = [
         |f| f.model_has_other_sign,
         "the model that was asked for has the other sign than the plants that could have made the log; try the model \"auto\"",
     ),
-    unusable(|f| f.r_squared < 0.05, "the model explains almost nothing of the output"),
+    unusable(|f| f.r_squared < LEAST_R_SQUARED, "the model explains almost nothing of the output"),
     doubtful(
         |f| f.logs_disagree,
         "no one linear plant made all the logs, so the plausible plants are those of each",
@@ -132,7 +143,7 @@ const RULES: [Rule; 23] = [
         "the loop was in automatic and its set point stood still, so the model rests on what is assumed of the disturbances",
     ),
     doubtful(|f| f.may_be_stable, "the log does not show clearly that the plant is unstable"),
-    doubtful(|f| f.rows < 30, "the log has too few rows to tell the plant from the noise"),
+    doubtful(|f| f.rows < FEWEST_ROWS, "the log has too few rows to tell the plant from the noise"),
     doubtful(
         |f| f.has_accidents,
         "something other than the plant moved the output for a time, and those rows were left out",
@@ -154,11 +165,11 @@ const RULES: [Rule; 23] = [
         "much of the output's movement is not the input's doing: there were large disturbances or noise, or the plant is not linear",
     ),
     doubtful(
-        |f| f.strength < 1.5 * LEAST_STRENGTH,
+        |f| f.strength < BARELY * LEAST_STRENGTH,
         "the input's effect on the output barely stands out from the noise and the disturbances",
     ),
     doubtful(
-        |f| f.width > 3.5,
+        |f| f.width > WIDEST_BAND,
         "the log fixes the plant's response near the loop's frequency only to about {spread}",
     ),
 ];

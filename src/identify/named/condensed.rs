@@ -8,6 +8,8 @@ use crate::time::HeldInput;
 
 const BLOCKS: usize = 20_000;
 const MANY_MOVES: usize = 3 * BLOCKS;
+/// A lag must span so many blocks for their means to show it.
+const BLOCKS_PER_LAG: f64 = 20.0;
 
 /// What `search` finds on the means over blocks or, if that is too quick for them, on the first rows.
 pub fn searched(record: &Record, rows: &Rows, search: impl Fn(&Record, &Rows) -> Model) -> Model {
@@ -16,7 +18,7 @@ pub fn searched(record: &Record, rows: &Rows, search: impl Fn(&Record, &Rows) ->
     }
     let means = averaged(record, rows);
     let mut starts = vec![search(&means, &means.all)];
-    if starts[0].tau < 20.0 * means.interval {
+    if starts[0].tau < BLOCKS_PER_LAG * means.interval {
         let (first, length) = head(record, rows);
         let found = search(&first, &first.all);
         starts.push(Model { delay: found.delay * length, tau: found.tau * length, ..found });

@@ -3,9 +3,11 @@
 use super::joint::Joint;
 use super::output_error::{Freedom, Rational};
 use super::search::fit_each;
+use super::search::{PRICE_OF_A_LAG, price_of_a_parameter};
 use super::structure::{Model, Structure};
 use crate::error::{Error, Result};
 use crate::identify::data::record::{Record, Rows};
+use crate::identify::data::sensor::CLEAN;
 use crate::identify::data::sensor::noise;
 use crate::identify::data::spikes::reaches_noise;
 use crate::identify::report::Fit;
@@ -17,6 +19,20 @@ pub const FREE: Freedom = Freedom { delay: true, offset: true };
 pub const LADDER: [(usize, usize); 5] = [(0, 1), (0, 2), (1, 2), (1, 3), (2, 3)];
 /// Long logs are searched on about this many rows.
 const THINNED_ROWS: usize = 2000;
+/// In lengths of the log: the longest lag to start from.
+const LONGEST_LAG: f64 = 10.0;
+/// For each row: the cost of an exact fit, and one that no rival could clearly beat.
+const EXACT: f64 = 1e-18;
+const NEARLY_EXACT: f64 = 1e-12;
+/// Starts, each with its share of the first-order fit's delay: the coefficient of √s, from nearly a plain lag
+/// to pure diffusion; and the time of a factor that is added to the order below.
+const FRESH_STARTS: [(f64, f64); 3] = [(0.2, 1.0), (1.5, 0.6), (1.0, 0.0)];
+const ADDED_FACTORS: [(f64, f64); 3] = [(0.03, 1.0), (0.4, 0.5), (3.0, 1.0)];
+/// The further factors of a fresh start are shorter than its first.
+const FURTHER_FACTOR: f64 = 0.6;
+/// A model is near the noise if this share of its cost reaches it. A lean rival must be better by this factor.
+const NEAR_THE_NOISE: f64 = 0.75;
+const LEAN_ADVANTAGE: f64 = 1.5;
 
 /// The orders that lead up to these, one step at a time.
 pub fn ladder_to((m, n): (usize, usize)) -> Vec<(usize, usize)> {
@@ -34,25 +50,25 @@ pub fn best_of(
     let all = rows;
     let rows = &all.thinned((all.len() / THINNED_ROWS).max(1));
     let lag = fit_each(record, rows, &[Structure::LAG])[0];
-    let root = lag.tau.clamp(record.interval, 10.0).sqrt();
+    let root = lag.tau.clamp(record.interval, LONGEST_LAG).sqrt();
     let factor = |time: f64| Polynomial::ascending(vec![1.0, time]);
-    let price = ((rows.len() as f64).ln() + 2.0) / rows.len() as f64;
+    let price = price_of_a_parameter(rows.len());
     let score = |model: &Rational| {
-        model.cost.max(1e-18 * rows.len() as f64).ln()
-            + price.max(0.03) * (model.num.len() + model.den.len()) as f64
+        model.cost.max(EXACT * rows.len() as f64).ln()
+            + price.max(PRICE_OF_A_LAG) * (model.num.len() + model.den.len()) as f64
     };
     let mut found: Vec<Rational> = Vec::new();
     for &orders in ladder {
         interrupt::check()?;
         let mut dens: Vec<(Polynomial, f64)> = Vec::new();
-        for (damping, share) in [(0.2, 1.0), (1.5, 0.6), (1.0, 0.0)] {
+        for (damping, share) in FRESH_STARTS {
             let pair = Polynomial::ascending(vec![
                 1.0,
                 damping * root,
                 root * root * if orders.1 > 1 { 1.0 } else { 0.0 },
             ]);
             dens.push((
-                (2..orders.1).fold(pair, |den, k| &den * &factor(0.6 * root / k as f64)),
+                (2..orders.1).fold(pair, |den, k| &den * &factor(FURTHER_FACTOR * root / k as f64)),
                 share * lag.delay,
             ));
         }
@@ -61,7 +77,7 @@ pub fn best_of(
             match orders.1 - den.degree() {
                 0 => dens.push((den, below.delay)),
                 _ => dens.extend(
-                    [(0.03, 1.0), (0.4, 0.5), (3.0, 1.0)]
+                    ADDED_FACTORS
                         .map(|(time, share)| (&den * &factor(time * root), share * below.delay)),
                 ),
             }
@@ -74,8 +90,8 @@ pub fn best_of(
             threads::map(&dens, true, descend).into_iter().min_by(|a, b| a.cost.total_cmp(&b.cost));
         found.push(best.expect("three starts").with_best_delay(record, rows, FREE));
         let settled = |model: &Rational| {
-            model.cost < 1e-18 * rows.len() as f64
-                || (noise(&rows.values) > 1e-4 && reaches_noise(model.cost, rows))
+            model.cost < EXACT * rows.len() as f64
+                || (noise(&rows.values) > CLEAN && reaches_noise(model.cost, rows))
         };
         if !last_only && found.len() > 1 && settled(&found[found.len() - 2]) {
             break;
@@ -97,7 +113,9 @@ pub fn best_of(
 
 /// It must halve the RMSE, or reach the noise that `model` clearly misses with no more parameters.
 pub fn wins(record: &Record, rows: &Rows, model: &Model) -> bool {
-    if reaches_noise(0.75 * model.cost, rows) || model.cost <= 1e-12 * rows.len() as f64 {
+    if reaches_noise(NEAR_THE_NOISE * model.cost, rows)
+        || model.cost <= NEARLY_EXACT * rows.len() as f64
+    {
         return false;
     }
     let extras = usize::from(model.structure.has_zero()) + usize::from(model.drift.is_some());
@@ -106,8 +124,8 @@ pub fn wins(record: &Record, rows: &Rows, model: &Model) -> bool {
         let is_as_lean = rival.num.len() + rival.den.len() <= parameters;
         4.0 * rival.cost < model.cost
             || (is_as_lean
-                && 1.5 * rival.cost < model.cost
-                && reaches_noise(0.75 * rival.cost, rows))
+                && LEAN_ADVANTAGE * rival.cost < model.cost
+                && reaches_noise(NEAR_THE_NOISE * rival.cost, rows))
     })
 }
 

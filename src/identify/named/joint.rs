@@ -3,6 +3,7 @@
 use super::least_squares::lone_fit;
 use super::refine::{cheapest, descend_by};
 use super::search::{Drifting, best_model, choose, fit_each};
+use super::structure::DEPENDENT;
 use super::structure::{Family, Model, Structure, level};
 use super::sum::Sum;
 use crate::error::Result;
@@ -61,7 +62,7 @@ impl Joint<'_> {
 
     fn project(&self, model: &mut Model, residuals: &mut [f64]) {
         residuals.copy_from_slice(&self.outputs(model));
-        let weights = regress(&mut self.columns(model), residuals, 1e-7);
+        let weights = regress(&mut self.columns(model), residuals, DEPENDENT);
         model.weights[..weights.len()].copy_from_slice(&weights);
     }
 

@@ -3,6 +3,8 @@
 use super::half_order::FREE;
 use super::joint::{Joint, Part};
 use super::output_error::Rational;
+use super::output_error::{DEPENDENT, LARGEST_COEFFICIENT, LEAST_LEADING};
+use super::refine::TOLERANCE_PER_ROW;
 use super::structure::center;
 use crate::error::Result;
 use crate::identify::report::Fit;
@@ -23,7 +25,8 @@ fn project(joint: &Joint, model: &mut Rational, residuals: &mut [f64]) {
             own.predict(record, &rows.times).unwrap_or_else(|_| vec![0.0; rows.len()])
         })
     };
-    model.num = regress(&mut Vec::from_iter((0..model.num.len()).map(column)), residuals, 1e-11);
+    model.num =
+        regress(&mut Vec::from_iter((0..model.num.len()).map(column)), residuals, DEPENDENT);
 }
 
 /// The nearest least-squares model, in the units of the first log.
@@ -32,15 +35,17 @@ pub fn refined(joint: &Joint, mut model: Rational) -> Rational {
     let ((units, delay_unit), order) = (model.units(first), model.den.len() - 1);
     let coefficients = model.den[1..].iter().zip(&units).map(|(c, unit)| c / unit);
     let mut point = Vec::from_iter(coefficients.chain([model.delay / delay_unit]));
-    let (mut lower, mut upper) = (vec![-1e6; order + 1], vec![1e6; order + 1]);
-    (lower[order - 1], lower[order], upper[order]) = (1e-9, 0.0, first.observed() / delay_unit);
+    let (mut lower, mut upper) =
+        (vec![-LARGEST_COEFFICIENT; order + 1], vec![LARGEST_COEFFICIENT; order + 1]);
+    (lower[order - 1], lower[order], upper[order]) =
+        (LEAST_LEADING, 0.0, first.observed() / delay_unit);
     let mut residuals_at = |point: &[f64], residuals: &mut [f64]| {
         (0..order).for_each(|k| model.den[k + 1] = point[k] * units[k]);
         model.delay = point[order] * delay_unit;
         project(joint, &mut model, residuals);
     };
     let rows = joint.len();
-    Bounded { lower: &lower, upper: &upper, rows, tolerance: 1e-3 / rows as f64 }
+    Bounded { lower: &lower, upper: &upper, rows, tolerance: TOLERANCE_PER_ROW / rows as f64 }
         .minimize(&mut point, &mut residuals_at);
     residuals_at(&point, &mut vec![0.0; rows]);
     model

@@ -18,10 +18,18 @@ use crate::identify::data::record::{Log, Record, Rows};
 use crate::identify::data::sensor;
 use crate::identify::data::spikes::Judge;
 use crate::identify::diagnosis;
+use crate::identify::pipeline::WHITE;
 use crate::identify::report::{Fit, Parameter, Path, Prediction};
 use crate::numeric::add_scaled;
 use crate::numeric::text::brief;
 use crate::warning::{Warning, warning};
+
+/// A first input is false if the RMSE falls to this share without it.
+const BETTER: f64 = 0.9;
+/// "auto" takes a half-order model only if it knows the gain to this share.
+const KNOWN_GAIN: f64 = 0.1;
+/// One more than the largest model of a path has parameters.
+const ROWS_PER_PATH: usize = 7;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
@@ -80,13 +88,13 @@ fn fit_output(logs: &mut [Log], options: Options) -> Result<Fit> {
     let alone = odd.chunks(1).filter(|_| odd.len() > 1);
     let mut rejected: &[usize] = &[];
     for suspects in [&odd[..]].into_iter().chain(alone).filter(|some| !some.is_empty()) {
-        if fit.rmse <= 1.1 * sensor::noise(logs[0].outputs) {
+        if fit.rmse <= WHITE * sensor::noise(logs[0].outputs) {
             break;
         }
         let mut doubted = logs.to_vec();
         suspects.iter().for_each(|&k| doubted[k].first_input_is_false = true);
         let rival = fit_as_logged(&doubted, options).ok();
-        if let Some(rival) = rival.filter(|rival| rival.rmse < 0.9 * fit.rmse) {
+        if let Some(rival) = rival.filter(|rival| rival.rmse < BETTER * fit.rmse) {
             (fit, rejected) = (rival, suspects);
         }
     }
@@ -186,7 +194,7 @@ fn fit_one(record: &Record, options: Options) -> Result<Fit> {
         let gain = fit.paths[0].parameters[0];
         // With a gain that the record is far from, such a model is a ramp bent round an upset.
         let is_reached = fit.paths[0].doubts.iter().all(|doubt| doubt.code != "never_settles");
-        if is_reached && gain.standard_error < 0.1 * gain.value.abs() {
+        if is_reached && gain.standard_error < KNOWN_GAIN * gain.value.abs() {
             return Ok(fit);
         }
     }
@@ -249,8 +257,8 @@ fn fit_several(records: &[&Record], options: Options) -> Result<Fit> {
     if family == Family::HalfOrder {
         return Err(Error::does_not_apply("a half-order fit", "it is for one input"));
     }
-    if all.len() < 7 * records.len() {
-        return Err(Error::TooFewRows { rows: all.len(), needed: 7 * records.len() });
+    if all.len() < ROWS_PER_PATH * records.len() {
+        return Err(Error::TooFewRows { rows: all.len(), needed: ROWS_PER_PATH * records.len() });
     }
     let structures = family.structures(options.zero)?;
     let Attempt { spikes, rows, sum, .. } =

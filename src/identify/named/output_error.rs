@@ -4,12 +4,12 @@
 use std::f64::consts::FRAC_PI_2;
 use std::ops::Range;
 
-use ndarray::Array1;
-
+use super::refine::{MOST_SHIFTS, TOLERANCE_PER_ROW};
 use super::uncertainty::standard_errors;
 use crate::error::{Error, Result};
 use crate::identify::classical::rational::in_units;
 use crate::identify::data::record::{Record, Rows};
+use crate::identify::diagnosis::VAGUE_GAIN;
 use crate::identify::report::{Fit, Parameter, Path, Prediction};
 use crate::model::Variable;
 use crate::numeric::least_squares::{Bounded, MOST_STEPS, Residuals, regress};
@@ -23,6 +23,25 @@ const NO_RESPONSE: Error = Error::NoConvergence { what: "the model's response" }
 const STEP: f64 = 1e-6;
 const NUMERATOR: [&str; 11] = ["gain", "b1", "b2", "b3", "b4", "b5", "b6", "b7", "b8", "b9", "b10"];
 const DENOMINATOR: [&str; 10] = ["a1", "a2", "a3", "a4", "a5", "a6", "a7", "a8", "a9", "a10"];
+/// A mirrored root goes this share beyond the axis. Roots that are missing go so many times past the others.
+const PAST_THE_AXIS: f64 = 1e-3;
+const FAR_ROOT: f64 = 30.0;
+/// What is added to a denominator's constant, in turn, to split a repeated root.
+const SPLITS: [f64; 3] = [0.0, 1e-7, 1e-5];
+/// In the record's units: a residual far beyond that of any stable model.
+const UNSTABLE_RESIDUAL: f64 = 1e3;
+/// Powers of s are nearly dependent by nature, so only this small a share counts as a repeat.
+pub const DEPENDENT: f64 = 1e-11;
+/// In their typical sizes: the largest coefficient, and the least leading one, which keeps the order.
+pub const LARGEST_COEFFICIENT: f64 = 1e6;
+pub const LEAST_LEADING: f64 = 1e-9;
+/// In rows: the shifts of the delay that are tried, while the cost falls by this share.
+const SHIFTS: [f64; 2] = [-0.7, 0.7];
+const LEAST_GAIN: f64 = 1e-4;
+/// The share of the gain that a step response may still lack at the end of the record.
+const UNSETTLED: f64 = 0.2;
+/// A coefficient under this share of its typical size is zero.
+const NEGLIGIBLE: f64 = 1e-6;
 
 /// In the record's units. The denominator's constant term is 1.
 #[derive(Clone, Debug)]
@@ -145,12 +164,18 @@ impl Rational {
 
     /// With each unstable root mirrored to the left.
     pub fn stabilized(mut self) -> Result<Self> {
-        let mut roots: Vec<Complex> = self
-            .roots()?
-            .iter()
-            .map(|root| if self.lasts(root) { -root.conj() - 1e-3 * root.norm() } else { *root })
-            .collect();
-        let far = 30.0 * roots.iter().map(|root| root.norm()).fold(1.0, f64::max);
+        let mut roots: Vec<Complex> =
+            self.roots()?
+                .iter()
+                .map(|root| {
+                    if self.lasts(root) {
+                        -root.conj() - PAST_THE_AXIS * root.norm()
+                    } else {
+                        *root
+                    }
+                })
+                .collect();
+        let far = FAR_ROOT * roots.iter().map(|root| root.norm()).fold(1.0, f64::max);
         roots.resize(self.den.len() - 1, (-far).into());
         let den = Polynomial::from_roots(&roots);
         self.den = den.scaled(1.0 / den.coefficient(0)).coefficients().to_vec();
@@ -165,7 +190,7 @@ impl Rational {
         powers: Range<usize>,
     ) -> Option<Vec<Vec<f64>>> {
         // A repeated pair of roots is beyond the closed form; one that has been split a little is not.
-        [0.0, 1e-7, 1e-5].into_iter().find_map(|split: f64| {
+        SPLITS.into_iter().find_map(|split: f64| {
             let mut den = self.den.clone();
             den[0] += split;
             power_responses(
@@ -220,7 +245,7 @@ impl Rational {
             self.is_stable().then(|| self.responses(record, &rows.times, 0..self.den.len()));
         let Some(powers) = powers.flatten() else {
             self.cost = f64::INFINITY;
-            residuals.fill(1e3);
+            residuals.fill(UNSTABLE_RESIDUAL);
             return None;
         };
         let mut basis = powers[..self.num.len()].to_vec();
@@ -229,7 +254,7 @@ impl Rational {
             .iter_mut()
             .zip(&rows.values)
             .for_each(|(residual, y)| *residual = y - self.offset);
-        let mut weights = regress(&mut basis, residuals, 1e-11);
+        let mut weights = regress(&mut basis, residuals, DEPENDENT);
         self.offset += weights.split_off(self.num.len()).iter().sum::<f64>();
         (self.num, self.cost) = (weights, dot(residuals, residuals));
         Some(Projection { powers, basis })
@@ -249,11 +274,12 @@ impl Rational {
         let mut point: Vec<f64> =
             self.den[1..].iter().zip(&units).map(|(c, unit)| c / unit).collect();
         point.extend(free.delay.then_some(self.delay / delay_unit));
-        let (mut lower, mut upper) = (vec![-1e6; n + 1], vec![1e6; n + 1]);
-        (lower[n - 1], lower[n], upper[n]) = (1e-9, 0.0, record.observed() / delay_unit);
+        let (mut lower, mut upper) =
+            (vec![-LARGEST_COEFFICIENT; n + 1], vec![LARGEST_COEFFICIENT; n + 1]);
+        (lower[n - 1], lower[n], upper[n]) = (LEAST_LEADING, 0.0, record.observed() / delay_unit);
         let mut descent =
             Descent { model: self, record, rows, free, units, delay_unit, projection: None };
-        let tolerance = 1e-3 / rows.len() as f64;
+        let tolerance = TOLERANCE_PER_ROW / rows.len() as f64;
         let bounded = Bounded { lower: &lower, upper: &upper, rows: rows.len(), tolerance };
         if bounded.improve(&mut point, MOST_STEPS, &mut descent) != descent.model.cost {
             descent.at(&point, &mut vec![0.0; rows.len()]);
@@ -263,7 +289,7 @@ impl Rational {
 
     /// A response that starts as √t has a minimum of its own in each sampling interval of delay.
     pub fn with_best_delay(mut self, record: &Record, rows: &Rows, free: Freedom) -> Self {
-        for _ in 0..if free.delay { 8 } else { 0 } {
+        for _ in 0..if free.delay { MOST_SHIFTS } else { 0 } {
             let mut residuals = vec![0.0; rows.len()];
             let mut shifted = |by: f64| {
                 let mut model =
@@ -271,10 +297,10 @@ impl Rational {
                 model.project(record, rows, free.offset, &mut residuals);
                 model
             };
-            let [earlier, later] = [-0.7, 0.7].map(&mut shifted);
+            let [earlier, later] = SHIFTS.map(&mut shifted);
             let rival = if earlier.cost < later.cost && self.delay > 0.0 { earlier } else { later }
                 .refined(record, rows, free);
-            if rival.cost >= self.cost * (1.0 - 1e-4) {
+            if rival.cost >= self.cost * (1.0 - LEAST_GAIN) {
                 break;
             }
             self = rival;
@@ -314,9 +340,8 @@ impl Rational {
             jacobian.push(moved.iter().zip(&fitted).map(|(new, old)| (new - old) / step).collect());
         }
         jacobian.extend(free.offset.then(|| vec![1.0; rows.len()]));
-        let gradients: Vec<Array1<f64>> = (0..estimated)
-            .map(|k| Array1::from_shape_fn(jacobian.len(), |j| f64::from(j == k)))
-            .collect();
+        let axes = ndarray::Array2::eye(jacobian.len());
+        let gradients = Vec::from_iter((0..estimated).map(|k| axes.row(k).to_owned()));
         let errors = standard_errors(&jacobian, &residuals, &gradients).into_iter().chain([0.0]);
         Ok(named
             .into_iter()
@@ -357,14 +382,14 @@ impl Rational {
         let reached = crate::time::step(&path.system, &[record.observed() * record.time_unit])?
             [[0, 0, 0]]
             / path.parameters[0].value;
-        if (reached - 1.0).abs() > 0.2 {
+        if (reached - 1.0).abs() > UNSETTLED {
             path.doubts.push(warning!("never_settles", "a step response gets only {:.0} % of the way in this record's time, so the gain is an extrapolation", 100.0 * reached));
         }
         let is_vague = |p: &&Parameter| {
             p.name != "delay"
                 && p.standard_error
-                    > if p.name == "gain" { 0.25 } else { 1.0 }
-                        * p.value.abs().max(1e-6 * self.size_of(p.name, record))
+                    > if p.name == "gain" { VAGUE_GAIN } else { 1.0 }
+                        * p.value.abs().max(NEGLIGIBLE * self.size_of(p.name, record))
         };
         let vague: Vec<String> = path
             .parameters

@@ -10,6 +10,28 @@ use crate::identify::data::record::{Record, Rows};
 use crate::numeric::{Complex, dot};
 use crate::time::Workspace;
 
+/// The grid's points: for each move of the input, for each row at most, and their bounds in all.
+const POINTS_PER_MOVE: usize = 8;
+const POINTS_PER_ROW: usize = 16;
+const FEWEST_POINTS: usize = 64;
+const USUAL_POINTS: usize = 512;
+const MOST_POINTS: usize = 1 << 18;
+/// Under these a response is constant, or zero, or its slope repeats it: the running sums have no digits left.
+const CONSTANT: f64 = 1e-9;
+const VANISHING: f64 = 1e-18;
+const DEPENDENT: f64 = 1e-6;
+/// A delay leaves some of the test to be seen.
+const LONGEST_DELAY: f64 = 0.97;
+/// A start is hopeless beyond this multiple of the best cost, plus this share of the output's own.
+const HOPELESS_MULTIPLE: f64 = 3.0;
+const HOPELESS_SHARE: f64 = 0.1;
+/// Two lags lead to one minimum within this logarithm. Under this damping the valleys are narrower.
+const SAME_LAG: f64 = 1.3;
+const RINGING: f64 = 0.3;
+const SAME_PERIOD: f64 = 0.3;
+/// A delay trades against a lag of up to this share of the log.
+const LONGEST_TRADE: f64 = 0.2;
+
 pub struct Scan<'a> {
     record: &'a Record,
     grid: Vec<f64>,
@@ -23,10 +45,10 @@ pub struct Scan<'a> {
 impl<'a> Scan<'a> {
     pub fn new(record: &'a Record, rows: &Rows) -> Self {
         // A busy input has a narrow valley around the right delay, and needs a fine grid.
-        let enough = (8 * record.input.times.len()).clamp(512, 1 << 18);
+        let enough = (POINTS_PER_MOVE * record.input.times.len()).clamp(USUAL_POINTS, MOST_POINTS);
         let count = ((1.0 / record.interval) as usize)
-            .clamp(64, enough)
-            .min(16 * rows.len())
+            .clamp(FEWEST_POINTS, enough)
+            .min(POINTS_PER_ROW * rows.len())
             .next_power_of_two();
         let grid: Vec<f64> = (0..count).map(|i| i as f64 / (count - 1) as f64).collect();
         let mut values = resampled(rows, &grid);
@@ -77,14 +99,14 @@ impl<'a> Scan<'a> {
             (sx, sxx) = (sx + x, sxx + x * x);
             (sz, sxz, szz) = (sz + z, sxz + x * z, szz + z * z);
             let (xx, xy) = (sxx - sx * sx * share, with_value[shift]);
-            if xx <= 1e-9 * sxx || sxx < 1e-18 {
+            if xx <= CONSTANT * sxx || sxx < VANISHING {
                 continue;
             }
             costs[shift] -= xy * xy / xx;
             if with_slope {
                 let xz = sxz - sx * sz * share;
                 let rest = szz - sz * sz * share - xz * xz / xx;
-                if rest > 1e-6 * szz {
+                if rest > DEPENDENT * szz {
                     costs[shift] -= (with_second[shift] - xy * xz / xx).powi(2) / rest;
                 }
             }
@@ -96,7 +118,7 @@ impl<'a> Scan<'a> {
     pub fn starts(&self, shapes: &[Model], wanted: usize) -> Vec<Model> {
         let mut space = Workspace::default();
         let mut found = Vec::new();
-        let last = ((0.97 * self.record.observed() / self.spacing()) as usize)
+        let last = ((LONGEST_DELAY * self.record.observed() / self.spacing()) as usize)
             .clamp(1, self.grid.len() - 1);
         for shape in shapes {
             let costs = self.costs(shape, &mut space);
@@ -112,13 +134,15 @@ impl<'a> Scan<'a> {
             }));
         }
         found.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-        let hopeless = 3.0 * found[0].cost + 0.1 * dot(&self.values, &self.values);
+        let hopeless =
+            HOPELESS_MULTIPLE * found[0].cost + HOPELESS_SHARE * dot(&self.values, &self.values);
         let mut starts: Vec<Model> = Vec::new();
         for model in found.into_iter().take_while(|model| model.cost <= hopeless) {
             let alike = |other: &Model| {
-                let width = if model.zeta.min(other.zeta) < 0.3 { 0.3 } else { 1.3 };
+                let width =
+                    if model.zeta.min(other.zeta) < RINGING { SAME_PERIOD } else { SAME_LAG };
                 (model.delay - other.delay).abs()
-                    < 2.0 * self.spacing() + 0.5 * model.tau.min(other.tau).min(0.2)
+                    < 2.0 * self.spacing() + 0.5 * model.tau.min(other.tau).min(LONGEST_TRADE)
                     && (model.tau / other.tau).ln().abs() < width
                     && (model.zeta / other.zeta).ln().abs() < 1.0
             };

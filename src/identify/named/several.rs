@@ -5,7 +5,9 @@
 
 use super::scan::Scan;
 use super::search::{Drifting, best_model};
+use super::search::{HALVED_RMSE, PRICE_OF_A_LAG, price_of_a_parameter};
 use super::structure::{Family, Model, Structure, center};
+use super::sum::DEPENDENT;
 use super::sum::Sum;
 use super::uncertainty::correlation_length;
 use crate::error::Result;
@@ -16,10 +18,31 @@ use crate::numeric::least_squares::regress;
 use crate::numeric::{add_scaled, dot, log_spaced, threads};
 use crate::time::{LowOrder, Workspace};
 
+/// The bank's shortest lag is two rows, within these shares of the log. Its lags overlap, so a column must be
+/// new by a good share to count.
+const SHORTEST_LAG: f64 = 2e-3;
+const SHORTEST_LAG_AT_MOST: f64 = 0.1;
+const LAGS_PER_DECADE: f64 = 3.0;
+const NEW_IN_THE_BANK: f64 = 1e-3;
+/// Plain starts: their lags as shares of the log, and the delay as a share of the lag.
+const QUICK_START: f64 = 0.01;
+const SLOW_START: f64 = 0.1;
+const START_DELAY: f64 = 0.2;
+/// A zero can mimic a disturbance, so it must gain 5 % of the RMSE.
+const PRICE_OF_A_ZERO: f64 = 0.1;
+/// The start of a shared pair, as a share of the lag: with a damping of 2 it has about that lag.
+const PAIR_OF_A_LAG: f64 = 0.25;
+/// An input is a mix of the others if they leave under this share of it.
+const CONFOUNDED: f64 = 0.02;
+
 /// Each input's part of the output, by a regression that assumes no model.
 fn split(records: &[&Record], rows: &Rows) -> Vec<Vec<f64>> {
     let mut space = Workspace::default();
-    let taus = log_spaced((2.0 * records[0].interval).clamp(2e-3, 0.1), 0.5, 3.0);
+    let taus = log_spaced(
+        (2.0 * records[0].interval).clamp(SHORTEST_LAG, SHORTEST_LAG_AT_MOST),
+        0.5,
+        LAGS_PER_DECADE,
+    );
     let mut columns = vec![vec![1.0; rows.len()]];
     for (record, &tau) in
         records.iter().flat_map(|record| taus.iter().map(move |tau| (record, tau)))
@@ -27,7 +50,7 @@ fn split(records: &[&Record], rows: &Rows) -> Vec<Vec<f64>> {
         LowOrder::Lag { tau }.respond(&record.input, 0.0, &rows.times, &mut space);
         columns.push(space.value.clone());
     }
-    let weights = regress(&mut columns.clone(), &mut rows.values.clone(), 1e-3);
+    let weights = regress(&mut columns.clone(), &mut rows.values.clone(), NEW_IN_THE_BANK);
     let part = |(columns, weights): (&[Vec<f64>], &[f64])| {
         let mut sum = vec![0.0; rows.len()];
         columns
@@ -45,7 +68,7 @@ pub fn best_sum<'a>(
     structures: &[Structure],
     family: Family,
 ) -> Result<Sum<'a>> {
-    let price = ((rows.len() as f64).ln() + 2.0) / rows.len() as f64;
+    let price = price_of_a_parameter(rows.len());
     let simplest = if family == Family::Integrating { structures[0] } else { Structure::LAG };
     let single = |record: &Record, rows: &Rows| {
         best_model(record, rows, &[simplest], family, Drifting::Integrators)
@@ -60,10 +83,10 @@ pub fn best_sum<'a>(
     let prompt = |tau: f64| {
         records
             .iter()
-            .map(|&record| (record, Model::guess(simplest, 0.2 * tau, tau, 1.0)))
+            .map(|&record| (record, Model::guess(simplest, START_DELAY * tau, tau, 1.0)))
             .collect()
     };
-    let guesses = [by_split.collect(), by_whole.collect(), prompt(0.01), prompt(0.1)];
+    let guesses = [by_split.collect(), by_whole.collect(), prompt(QUICK_START), prompt(SLOW_START)];
     let starts = threads::map(&guesses, true, |paths: &Vec<_>| {
         Sum::new(paths.clone(), false, rows).refined(rows).searched(
             rows,
@@ -84,13 +107,13 @@ pub fn best_sum<'a>(
             });
             free = Sum::new(paths.collect(), false, rows).refined(rows);
         }
-        free = free.searched(rows, price.max(0.03), propose)?;
+        free = free.searched(rows, price.max(PRICE_OF_A_LAG), propose)?;
         // What the other paths have absorbed of a zero shows only once all are refined with it.
         let richest = &structures[structures.len() - 1..];
-        free = free.searched(rows, price.max(0.1), |record, rows, _| {
+        free = free.searched(rows, price.max(PRICE_OF_A_ZERO), |record, rows, _| {
             best_model(record, rows, richest, family, Drifting::Integrators)
         })?;
-        free = free.searched(rows, price.max(0.03), propose)?;
+        free = free.searched(rows, price.max(PRICE_OF_A_LAG), propose)?;
     }
     // Lags of their own let weak paths mimic a disturbance, so they must earn their place.
     let strength = |(record, model): &(&Record, Model)| {
@@ -111,9 +134,12 @@ pub fn best_sum<'a>(
     let mut shared = sharing(main)?;
     let pair = Structure::PAIR;
     if main.structure == Structure::LAG && structures.contains(&pair) {
-        let second = sharing(Model::guess(pair, 0.0, 0.25 * shared.paths[0].1.tau, 2.0))?;
-        shared =
-            if (shared.cost() / second.cost()).ln() > price.max(0.03) { second } else { shared };
+        let second = sharing(Model::guess(pair, 0.0, PAIR_OF_A_LAG * shared.paths[0].1.tau, 2.0))?;
+        shared = if (shared.cost() / second.cost()).ln() > price.max(PRICE_OF_A_LAG) {
+            second
+        } else {
+            shared
+        };
     }
     let correlated = price * correlation_length(&free.residuals).max(1.0);
     let extra = free.parameter_count().saturating_sub(shared.parameter_count()) as f64;
@@ -122,7 +148,7 @@ pub fn best_sum<'a>(
         let mut each = free.paths.iter().zip(free.parameters(rows));
         each.any(|((record, model), all)| !vague_parameters(record, model, &all).is_empty())
     };
-    Ok(if loss < 4f64.ln() && (loss < correlated * extra || is_vague()) { shared } else { free })
+    Ok(if loss < HALVED_RMSE && (loss < correlated * extra || is_vague()) { shared } else { free })
 }
 
 pub const WITHIN_WANDER: &str = "what it explains is within the slow wander of the residuals";
@@ -147,14 +173,14 @@ pub fn confounded(record: &Record, all: &[&Record]) -> Option<&'static str> {
         .collect();
     let mut own = held(record);
     let whole = dot(&own, &own);
-    regress(&mut others, &mut own, 1e-9);
-    (dot(&own, &own) < 0.02 * whole)
+    regress(&mut others, &mut own, DEPENDENT);
+    (dot(&own, &own) < CONFOUNDED * whole)
         .then_some("its input moves in step with the others, so their effects cannot be told apart")
 }
 
 /// What a path must gain in the logarithm of the cost, under white noise.
 fn price_of_a_path(rows: &Rows) -> f64 {
-    3.0 * ((rows.len() as f64).ln() + 2.0) / rows.len() as f64
+    3.0 * price_of_a_parameter(rows.len())
 }
 
 /// A path that gains no more than white noise would is left out; its lags would be arbitrary.
@@ -170,7 +196,7 @@ pub fn without_idle_paths<'a>(mut sum: Sum<'a>, rows: &Rows) -> Sum<'a> {
 /// Why the other inputs leave a path in doubt, if they do.
 pub fn doubt(sum: &Sum, path: usize, records: &[&Record], rows: &Rows) -> Option<&'static str> {
     let price = price_of_a_path(rows) * correlation_length(&sum.residuals).max(1.0);
-    let is_weak = || (sum.without(path, rows).cost() / sum.cost()).ln() < price.min(4f64.ln());
+    let is_weak = || (sum.without(path, rows).cost() / sum.cost()).ln() < price.min(HALVED_RMSE);
     confounded(sum.paths[path].0, records)
         .or_else(|| (sum.paths.len() > 1 && is_weak()).then_some(WITHIN_WANDER))
 }

@@ -9,6 +9,16 @@ use crate::time::{HeldInput, LowOrder, ThirdOrder, Workspace};
 
 /// In lengths of the log: a lag that no log tells from an integrator.
 pub const INTEGRATOR_LAG: f64 = 1e4;
+/// The share below which a regressor repeats the others.
+pub const DEPENDENT: f64 = 1e-7;
+/// In rows: a lag that no log shows.
+const NEGLIGIBLE_LAG: f64 = 1e-3;
+/// One lag settles to 95 % in 3 time constants, and two equal ones in this many more.
+const SECOND_LAG_SETTLING: f64 = 1.7;
+/// Squares of what rounding leaves: of a constant, of a signal that repeats another, and at the least.
+const OF_A_CONSTANT: f64 = 1e-20;
+const OF_A_REPEAT: f64 = 1e-14;
+const LEAST_SQUARE: f64 = 1e-200;
 
 /// What a user asks for.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -158,7 +168,7 @@ impl Model {
                 vec![("gain", gain), ("tau1", self.lags().0 * time), ("tau2", self.lags().1 * time)]
             }
             Structure::Integrator { lag, .. } => {
-                vec![("gain", gain / time), ("tau", f64::from(lag) * self.tau * time)]
+                vec![("gain", gain / time), ("tau", if lag { self.tau * time } else { 0.0 })]
             }
         };
         values.push(("delay", self.delay * time));
@@ -178,7 +188,7 @@ impl Model {
                 ([second * time, first], [tau * tau, 2.0 * self.zeta * tau, 1.0])
             }
             Structure::Integrator { lag, .. } => {
-                ([second, first / time], [f64::from(lag) * tau, 1.0, 0.0])
+                ([second, first / time], [if lag { tau } else { 0.0 }, 1.0, 0.0])
             }
         };
         Ok(Ratio::from_coefficients(&num, &den, self.delay * time)?.into())
@@ -190,9 +200,9 @@ impl Model {
             Structure::Integrator { .. } => return None,
             Structure::Lag { .. } => 3.0 * self.tau,
             Structure::Pair { .. } if self.zeta < 1.0 => {
-                (3.0 / self.zeta + 1.7 * self.zeta.powi(4)) * self.tau
+                (3.0 / self.zeta + SECOND_LAG_SETTLING * self.zeta.powi(4)) * self.tau
             }
-            Structure::Pair { .. } => 3.0 * self.lags().0 + 1.7 * self.lags().1,
+            Structure::Pair { .. } => 3.0 * self.lags().0 + SECOND_LAG_SETTLING * self.lags().1,
         };
         Some(self.delay + decay)
     }
@@ -231,16 +241,16 @@ impl Model {
     /// The dynamics, with a vast lag for an integrator, and lags far under the sampling `interval` for
     /// those that the structure lacks.
     pub fn as_third_order(&self, interval: f64) -> ThirdOrder {
-        let speck = 1e-3 * interval;
-        let lone = |lag: f64| [lag + speck, lag * speck];
+        let negligible = NEGLIGIBLE_LAG * interval;
+        let lone = |lag: f64| [lag + negligible, lag * negligible];
         let (lag, pair) = match self.structure {
             Structure::Pair { .. } if self.zeta < 1.0 => {
-                (speck, [2.0 * self.zeta * self.tau, self.tau * self.tau])
+                (negligible, [2.0 * self.zeta * self.tau, self.tau * self.tau])
             }
             Structure::Pair { .. } => (self.lags().0, lone(self.lags().1)),
-            Structure::Lag { .. } => (self.tau, lone(3.0 * speck)),
+            Structure::Lag { .. } => (self.tau, lone(3.0 * negligible)),
             Structure::Integrator { lag, .. } => {
-                (INTEGRATOR_LAG, lone(if lag { self.tau } else { 3.0 * speck }))
+                (INTEGRATOR_LAG, lone(if lag { self.tau } else { 3.0 * negligible }))
             }
         };
         let lead = if self.structure.has_zero() { self.weights[1] / self.weights[0] } else { 0.0 };
@@ -286,7 +296,7 @@ impl Model {
         if self.drift.is_some() {
             let mut columns = vec![vec![1.0; rows.len()], rows.times.clone(), space.value.clone()];
             columns.extend(self.structure.has_zero().then(|| space.slope.clone()));
-            let found = regress(&mut columns, residuals, 1e-7);
+            let found = regress(&mut columns, residuals, DEPENDENT);
             (self.offset, self.drift) = (found[0], Some(found[1]));
             self.weights = [found[2], found.get(3).copied().unwrap_or(0.0)];
             return;
@@ -295,7 +305,8 @@ impl Model {
         self.offset = center(residuals);
         let (first_mean, first_size) = (center(first), dot(first, first));
         // A signal that is constant up to rounding explains nothing.
-        let rounding = |mean: f64| (1e-20 * mean * mean * rows.len() as f64).max(1e-200);
+        let rounding =
+            |mean: f64| (OF_A_CONSTANT * mean * mean * rows.len() as f64).max(LEAST_SQUARE);
         let share_of_first = |other: &mut [f64]| {
             let share = if first_size > rounding(first_mean) {
                 dot(first, other) / first_size
@@ -310,7 +321,7 @@ impl Model {
             let second_mean = center(second);
             let (whole, overlap, rest) =
                 (dot(second, second), share_of_first(second), dot(second, second));
-            if rest > rounding(second_mean).max(1e-14 * whole) {
+            if rest > rounding(second_mean).max(OF_A_REPEAT * whole) {
                 self.weights[1] = dot(second, residuals) / rest;
                 add_scaled(residuals, -self.weights[1], second);
                 self.weights[0] -= overlap * self.weights[1];
@@ -325,7 +336,7 @@ impl Model {
 pub fn level(times: &[f64], values: &mut [f64], drifts: bool) -> (f64, Option<f64>) {
     let mut columns = vec![vec![1.0; times.len()]];
     columns.extend(drifts.then(|| times.to_vec()));
-    let found = regress(&mut columns, values, 1e-7);
+    let found = regress(&mut columns, values, DEPENDENT);
     (found[0], found.get(1).copied())
 }
 

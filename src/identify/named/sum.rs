@@ -3,6 +3,8 @@
 use ndarray::Array1;
 
 use super::refine::TAU_RANGE;
+use super::refine::{LEAST_ZETA, MOST_ZETA};
+use super::search::LEAST_COST;
 use super::structure::Model;
 use super::uncertainty::standard_errors;
 use crate::error::Result;
@@ -11,6 +13,15 @@ use crate::identify::report::Parameter;
 use crate::numeric::least_squares::{Bounded, regress};
 use crate::numeric::{add_scaled, dot, interrupt, max_abs};
 use crate::time::Workspace;
+
+/// The share below which a regressor repeats the others.
+pub const DEPENDENT: f64 = 1e-9;
+/// A descent ends when a step gains this share of one row's cost, and the search when a round over the
+/// paths gains this share of the whole.
+const TOLERANCE_PER_ROW: f64 = 1e-2;
+const LEAST_GAIN: f64 = 1e-3;
+/// A damping must be this far under 1 to be written as one.
+const UNDERDAMPED: f64 = 1e-6;
 
 /// The paths of one output. With `shared`, all have the lags of the first.
 #[derive(Clone)]
@@ -37,7 +48,7 @@ impl<'a> Sum<'a> {
     }
 
     pub fn cost(&self) -> f64 {
-        dot(&self.residuals, &self.residuals).max(1e-15 * self.residuals.len() as f64)
+        dot(&self.residuals, &self.residuals).max(LEAST_COST * self.residuals.len() as f64)
     }
 
     fn free_count(&self, path: usize) -> usize {
@@ -94,7 +105,7 @@ impl<'a> Sum<'a> {
             columns.extend(model.drift.map(|_| rows.times.clone()));
         }
         self.residuals.clone_from(&rows.values);
-        let mut weights = regress(&mut columns, &mut self.residuals, 1e-9).into_iter();
+        let mut weights = regress(&mut columns, &mut self.residuals, DEPENDENT).into_iter();
         self.offset = weights.next().unwrap_or(0.0);
         for (_, model) in &mut self.paths {
             let count = 1 + usize::from(model.structure.has_zero());
@@ -112,14 +123,14 @@ impl<'a> Sum<'a> {
             }
             bounds.point(&units)
         };
-        let lower = limit(|record| [0.0, TAU_RANGE.0 * record.interval, 1e-4]);
-        let upper = limit(|record| [record.observed(), TAU_RANGE.1, 1e3]);
+        let lower = limit(|record| [0.0, TAU_RANGE.0 * record.interval, LEAST_ZETA]);
+        let upper = limit(|record| [record.observed(), TAU_RANGE.1, MOST_ZETA]);
         let mut point = self.point(&units);
         Bounded {
             lower: &lower,
             upper: &upper,
             rows: rows.len(),
-            tolerance: 1e-2 / rows.len() as f64,
+            tolerance: TOLERANCE_PER_ROW / rows.len() as f64,
         }
         .minimize(&mut point, |point, residuals| {
             self.move_to(point, &units);
@@ -165,7 +176,7 @@ impl<'a> Sum<'a> {
                 let rival = Self::new(paths, self.shared, rows).refined(rows);
                 self = if score(&rival) < score(&self) { rival } else { self };
             }
-            if score(&self) > before - 1e-3 {
+            if score(&self) > before - LEAST_GAIN {
                 break;
             }
         }
@@ -228,7 +239,8 @@ impl<'a> Sum<'a> {
         residuals: &[f64],
     ) -> Vec<Parameter> {
         let (record, model) = &self.paths[path];
-        let named = |sum: &Self| sum.paths[path].1.named_values(record, model.zeta < 1.0 - 1e-6);
+        let named =
+            |sum: &Self| sum.paths[path].1.named_values(record, model.zeta < 1.0 - UNDERDAMPED);
         let (values, others) = (named(self), moved.iter().map(named).collect::<Vec<_>>());
         // Gradients are taken in the size of the largest change, so that squares cannot overflow.
         let gradient = |k: usize| {

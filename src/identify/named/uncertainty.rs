@@ -8,6 +8,22 @@ use ndarray::{Array1, Array2};
 
 use crate::numeric::{add_scaled, dot, lu};
 
+/// An autoregression has at most this order, and so many rows for each coefficient.
+const MOST_ORDER: usize = 16;
+const ROWS_PER_COEFFICIENT: usize = 10;
+/// Keeps the filter stable.
+const LARGEST_REFLECTION: f64 = 0.999_999;
+/// The longer blocks cut the log into so many parts.
+const MANY_BLOCKS: usize = 1000;
+const FEW_BLOCKS: usize = 100;
+/// Added to the diagonal, so that parameters which repeat each other can still be inverted for.
+const RIDGE: f64 = 1e-12;
+/// The inflation of a variance beyond which a parameter is not determined; it lies just under `1 / RIDGE`.
+const UNDETERMINED: f64 = 1e10;
+/// Sizes between which squares neither underflow nor overflow.
+const TINY: f64 = 1e-100;
+const HUGE_SQUARE: f64 = 1e150;
+
 /// `x[i] = Σ coefficients[k] x[i - 1 - k] + white noise of this variance`
 struct Autoregression {
     coefficients: Vec<f64>,
@@ -17,7 +33,8 @@ struct Autoregression {
 impl Autoregression {
     /// Levinson's recursion, with the order chosen by Hannan and Quinn's criterion.
     fn fit(signal: &[f64]) -> Self {
-        let (rows, most) = (signal.len() as f64, (signal.len() / 10).min(16));
+        let (rows, most) =
+            (signal.len() as f64, (signal.len() / ROWS_PER_COEFFICIENT).min(MOST_ORDER));
         let covariances: Vec<f64> = (0..=most)
             .map(|lag| dot(&signal[lag..], &signal[..signal.len() - lag]) / rows)
             .collect();
@@ -32,8 +49,8 @@ impl Autoregression {
                 .zip(covariances[..order].iter().rev())
                 .map(|(a, c)| a * c)
                 .sum();
-            let reflection =
-                ((covariances[order] - explained) / variance).clamp(-0.999_999, 0.999_999);
+            let reflection = ((covariances[order] - explained) / variance)
+                .clamp(-LARGEST_REFLECTION, LARGEST_REFLECTION);
             let reversed: Vec<f64> = coefficients.iter().rev().copied().collect();
             add_scaled(&mut coefficients, -reflection, &reversed);
             coefficients.push(reflection);
@@ -68,7 +85,7 @@ struct Noise(Vec<(usize, Autoregression)>);
 
 impl Noise {
     fn new(residuals: &[f64]) -> Self {
-        let longer = [residuals.len() / 1000, residuals.len() / 100]
+        let longer = [residuals.len() / MANY_BLOCKS, residuals.len() / FEW_BLOCKS]
             .into_iter()
             .filter(|&length| length >= 3);
         let fit = |length: usize| {
@@ -112,9 +129,9 @@ pub fn standard_errors(
 ) -> Vec<f64> {
     let (count, rows) = (jacobian.len(), residuals.len() as f64);
     let sizes: Array1<f64> =
-        jacobian.iter().map(|column| dot(column, column).sqrt().max(1e-100)).collect();
+        jacobian.iter().map(|column| dot(column, column).sqrt().max(TINY)).collect();
     let cosine = |(i, j): (usize, usize)| match i == j {
-        true => 1.0 + 1e-12,
+        true => 1.0 + RIDGE,
         false => dot(&jacobian[i], &jacobian[j]) / sizes[i] / sizes[j],
     };
     let inverse = lu::inverse(Array2::from_shape_fn((count, count), cosine).view());
@@ -127,7 +144,9 @@ pub fn standard_errors(
         let scaled = gradient / &sizes;
         let shares = inverse.dot(&scaled);
         // Next to nothing in the data responds to this direction, however small the noise is.
-        if shares.dot(&scaled) > 1e10 * scaled.dot(&scaled) || scaled.dot(&scaled) > 1e150 {
+        if shares.dot(&scaled) > UNDETERMINED * scaled.dot(&scaled)
+            || scaled.dot(&scaled) > HUGE_SQUARE
+        {
             return f64::INFINITY;
         }
         let mut influence = vec![0.0; residuals.len()];

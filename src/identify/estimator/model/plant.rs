@@ -48,6 +48,28 @@ const EARLY: f64 = 0.02;
 const RINGING_SHARE: f64 = 0.2;
 /// The ends of a tail's share. Below 0 the response overshoots and sinks back.
 const TAIL_SHARES: [f64; 2] = [-0.2, 0.9];
+/// Priors, as pairs of a cumulative chance and a value. The pair holds from a trace of the lags to all of them.
+const PAIR_SHARES: [(f64, f64); 4] = [(0.0, 0.002), (0.2, 0.03), (0.7, 0.5), (1.0, 0.999)];
+/// The inverse of its damping. Three plants in four do not oscillate, and few ring.
+const SHAPES: [(f64, f64); 5] = [(0.0, 0.05), (0.2, 0.4), (0.75, 1.0), (0.97, 3.0), (1.0, 60.0)];
+/// Over the visible lags. Few leads are long enough to overshoot.
+const LEADS: [(f64, f64); 3] = [(0.0, 0.03), (0.85, 1.0), (1.0, 10.0)];
+/// The shapes of a pair that has an antiresonance; that one's period and damping over the pair's.
+const RINGING_SHAPES: [(f64, f64); 2] = [(0.0, 4.0), (1.0, 100.0)];
+const PERIOD_RATIOS: [(f64, f64); 2] = [(0.0, 0.4), (1.0, 5.0)];
+const DAMPING_RATIOS: [(f64, f64); 2] = [(0.0, 0.15), (1.0, 3.0)];
+/// In rows: the least sum of the lags, and a short one. No loop that is sampled so slowly could hold a plant
+/// that runs away faster.
+const STABLE_LAGS: [f64; 2] = [0.1, 1.0];
+const UNSTABLE_LAGS: [f64; 2] = [3.0, 4.0];
+/// The chances of less than that short sum and of less than the log's length, and the longest in such lengths.
+const CHANCE_OF_SHORT: f64 = 0.08;
+const CHANCE_OF_SETTLING: f64 = 0.8;
+const LONGEST_LAGS: f64 = 100.0;
+/// So that the prior on the lags has room.
+const FEWEST_ROWS: f64 = 10.0;
+/// No loop holds an unstable plant whose other lags are a larger share of its own.
+const UNSTABLE_ROOM: f64 = 0.3;
 
 /// What the logs fix of a path's time scales.
 #[derive(Clone, Copy)]
@@ -75,9 +97,7 @@ pub struct PlantPrior {
     lags: Quantiles<4>,
     shares: Quantiles<4>,
     shapes: Quantiles<5>,
-    /// Over the visible lags.
     leads: Quantiles<3>,
-    /// The shapes of a pair that has an antiresonance; that one's period and damping over the pair's.
     ringing_shapes: Quantiles<2>,
     ratios: Quantiles<2>,
     dampings: Quantiles<2>,
@@ -85,26 +105,23 @@ pub struct PlantPrior {
 
 impl PlantPrior {
     pub fn new(scales: Scales) -> Self {
-        let (interval, span) = (scales.interval, scales.span.max(10.0 * scales.interval));
-        // No loop that is sampled so slowly could hold a plant that runs away faster.
-        let [least, short] = if scales.is_unstable { [3.0, 4.0] } else { [0.1, 1.0] };
-        let knots = [(0.0, least * interval), (0.08, short * interval), (0.8, span)];
+        let (interval, span) = (scales.interval, scales.span.max(FEWEST_ROWS * scales.interval));
+        let [least, short] = if scales.is_unstable { UNSTABLE_LAGS } else { STABLE_LAGS };
+        let knots = [
+            (0.0, least * interval),
+            (CHANCE_OF_SHORT, short * interval),
+            (CHANCE_OF_SETTLING, span),
+        ];
         Self {
             scales,
             delay_growth: (1.0 + scales.longest_delay / interval).powf(DELAY_POWER) - 1.0,
-            lags: Quantiles::new([knots[0], knots[1], knots[2], (1.0, 100.0 * span)]),
-            shares: Quantiles::new([(0.0, 0.002), (0.2, 0.03), (0.7, 0.5), (1.0, 0.999)]),
-            shapes: Quantiles::new([
-                (0.0, 0.05),
-                (0.2, 0.4),
-                (0.75, 1.0),
-                (0.97, 3.0),
-                (1.0, 60.0),
-            ]),
-            leads: Quantiles::new([(0.0, 0.03), (0.85, 1.0), (1.0, 10.0)]),
-            ringing_shapes: Quantiles::new([(0.0, 4.0), (1.0, 100.0)]),
-            ratios: Quantiles::new([(0.0, 0.4), (1.0, 5.0)]),
-            dampings: Quantiles::new([(0.0, 0.15), (1.0, 3.0)]),
+            lags: Quantiles::new([knots[0], knots[1], knots[2], (1.0, LONGEST_LAGS * span)]),
+            shares: Quantiles::new(PAIR_SHARES),
+            shapes: Quantiles::new(SHAPES),
+            leads: Quantiles::new(LEADS),
+            ringing_shapes: Quantiles::new(RINGING_SHAPES),
+            ratios: Quantiles::new(PERIOD_RATIOS),
+            dampings: Quantiles::new(DAMPING_RATIOS),
         }
     }
 
@@ -115,7 +132,7 @@ impl PlantPrior {
 
     /// What the pair has a share of.
     fn room_for_pair(&self, lags: f64) -> f64 {
-        self.visible(lags) * if self.scales.is_unstable { 0.3 } else { 1.0 }
+        self.visible(lags) * if self.scales.is_unstable { UNSTABLE_ROOM } else { 1.0 }
     }
 
     /// From a little over the other lags to the log's length.

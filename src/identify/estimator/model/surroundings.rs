@@ -49,6 +49,28 @@ pub const LAYOUT: Layout = Layout {
     sizes: &[WHITE, WANDER, WANDER_TIME],
     choices: &[NOISE, LOAD, START, DRIFT],
 };
+/// In the record's units: the variance of an unstable plant's first state, which is not known at all.
+const UNKNOWN: f64 = 100.0;
+/// So that each prior on a number of rows has room.
+const FEWEST_ROWS: f64 = 20.0;
+/// Priors, as pairs of a cumulative chance and a value. The white noise is near the output's scatter, unless
+/// filtered noise makes that.
+const WHITE_OVER_SCATTER: [(f64, f64); 4] = [(0.0, 0.03), (0.25, 0.7), (0.95, 1.2), (1.0, 2.0)];
+/// A walk over the whole log goes from too faint to see, beside the scatter, to far beyond the output's range.
+const FAINTEST_WANDER: f64 = 0.3;
+const WANDER_WITHIN_RANGE: f64 = 0.9;
+const LARGEST_WANDER: f64 = 10.0;
+const FAINTEST_SECOND: f64 = 0.02;
+/// The longest smoothing and the longest cycle, as shares of the log, and the shortest cycle in rows.
+const LONGEST_SMOOTHING: f64 = 0.1;
+const LONGEST_CYCLE: f64 = 0.6;
+const SHORTEST_CYCLE: f64 = 6.0;
+/// As shares of the log: the longest lag that sets a plant's pace, and how far before the first move a load
+/// could stand in for it.
+const SLOWEST_PACE: f64 = 0.2;
+const BEFORE_THE_MOVE: f64 = 0.02;
+/// An earlier move has passed the second lag, by this multiple of it, when the test begins.
+const PAST_THE_PAIR: f64 = 1.5;
 
 /// White noise, and beside it the second of two states. Those are slow wander, rough or smooth; noise
 /// that a transmitter has filtered; a cycle; or an unstable plant's answer to a wandering load.
@@ -69,7 +91,7 @@ impl Noise {
         let both = feed * p * first / (1.0 - p * q);
         let second =
             (feed * (feed * first + 2.0 * q * both) + process_variances[1]) / (1.0 - q * q);
-        let covariance = if q < 1.0 { [first, both, second] } else { [first, 0.0, 100.0] };
+        let covariance = if q < 1.0 { [first, both, second] } else { [first, 0.0, UNKNOWN] };
         Self {
             measurement_variance,
             transition: [[p, 0.0], [feed, q]],
@@ -109,7 +131,7 @@ pub struct Surroundings {
 
 pub struct SurroundingsPrior<'a> {
     experiment: &'a Experiment,
-    /// Standard deviations: of the white noise, of a walk over the whole log, of the second mode's kick.
+    /// Standard deviations: of the white noise, of a walk over the whole log, of what each row adds to the second mode.
     white: Quantiles<4>,
     wander: Quantiles<3>,
     second: Quantiles<2>,
@@ -121,18 +143,23 @@ pub struct SurroundingsPrior<'a> {
 
 impl<'a> SurroundingsPrior<'a> {
     pub fn new(experiment: &'a Experiment) -> Self {
-        let rows = (experiment.grid.len() as f64).max(20.0);
+        let rows = (experiment.grid.len() as f64).max(FEWEST_ROWS);
         let (scatter, range) =
             (experiment.scatter, experiment.output_range.max(experiment.scatter));
-        let whites = [(0.0, 0.03), (0.25, 0.7), (0.95, 1.2), (1.0, 2.0)];
         Self {
             experiment,
-            white: Quantiles::new(whites.map(|(chance, size)| (chance, size * scatter))),
-            wander: Quantiles::new([(0.0, 0.3 * scatter), (0.9, range), (1.0, 10.0 * range)]),
-            second: Quantiles::new([(0.0, 0.02 * scatter), (1.0, 3.0 * scatter)]),
+            white: Quantiles::new(
+                WHITE_OVER_SCATTER.map(|(chance, size)| (chance, size * scatter)),
+            ),
+            wander: Quantiles::new([
+                (0.0, FAINTEST_WANDER * scatter),
+                (WANDER_WITHIN_RANGE, range),
+                (1.0, LARGEST_WANDER * range),
+            ]),
+            second: Quantiles::new([(0.0, FAINTEST_SECOND * scatter), (1.0, 3.0 * scatter)]),
             memory: Quantiles::new([(0.0, 2.0), (1.0, 3.0 * rows)]),
-            smoothing: Quantiles::new([(0.0, 0.5), (1.0, 0.1 * rows)]),
-            periods: Quantiles::new([(0.0, 6.0), (1.0, 0.6 * rows)]),
+            smoothing: Quantiles::new([(0.0, 0.5), (1.0, LONGEST_SMOOTHING * rows)]),
+            periods: Quantiles::new([(0.0, SHORTEST_CYCLE), (1.0, LONGEST_CYCLE * rows)]),
         }
     }
 
@@ -140,13 +167,13 @@ impl<'a> SurroundingsPrior<'a> {
     pub fn surroundings(&self, point: &[f64], plant: &ThirdOrder) -> Surroundings {
         let Experiment { grid, moves, .. } = self.experiment;
         let (span, first_move) = (grid.span(), moves.first as f64 * grid.interval);
-        let pace = plant.lags().min(0.2 * span);
+        let pace = plant.lags().min(SLOWEST_PACE * span);
         // A load or an earlier move near the first one could stand in for that move, and leave the gain open.
-        let near =
-            first_move - 0.02 * span..first_move + plant.delay + 0.5 * pace + 3.0 * grid.interval;
+        let near = first_move - BEFORE_THE_MOVE * span
+            ..first_move + plant.delay + 0.5 * pace + 3.0 * grid.interval;
         let load = LOAD.taken(point);
         let latest_start = match moves.are_few() {
-            true => plant.delay.min(first_move - 1.5 * plant.pair[0]),
+            true => plant.delay.min(first_move - PAST_THE_PAIR * plant.pair[0]),
             false => plant.delay,
         };
         let is_unsettled = START.taken(point) > 0 && !self.experiment.is_at_rest;
@@ -163,24 +190,24 @@ impl<'a> SurroundingsPrior<'a> {
     fn noise(&self, point: &[f64], plant: &ThirdOrder) -> Noise {
         let Experiment { grid, least_scatter, .. } = self.experiment;
         let white = self.white.value(point[WHITE]).max(*least_scatter).powi(2);
-        let kick = self.wander.value(point[WANDER]).powi(2) / grid.len() as f64;
+        let walk = self.wander.value(point[WANDER]).powi(2) / grid.len() as f64;
         let pole = (-1.0 / self.memory.value(point[WANDER_TIME])).exp();
         let second = || self.second.value(point[SECOND_SIZE]).powi(2);
         let kind = NOISE.taken(point);
         if plant.lag < 0.0 {
-            let kicks = [kick, if kind == SMOOTH { second() } else { 0.0 }];
-            return Noise::cascade(white, [pole, (-grid.interval / plant.lag).exp()], kicks);
+            let variances = [walk, if kind == SMOOTH { second() } else { 0.0 }];
+            return Noise::cascade(white, [pole, (-grid.interval / plant.lag).exp()], variances);
         }
         match kind {
             SMOOTH => {
                 let smoothing = (-1.0 / self.smoothing.value(point[SECOND_TIME])).exp();
-                Noise::cascade(white, [pole, smoothing], [kick, second()])
+                Noise::cascade(white, [pole, smoothing], [walk, second()])
             }
             // In routine operation a cycle is all that shows the plant, and is taken for the loop's own.
             CYCLE if !self.experiment.is_routine() => {
-                Noise::cycle(white, pole, TAU / self.periods.value(point[SECOND_TIME]), kick)
+                Noise::cycle(white, pole, TAU / self.periods.value(point[SECOND_TIME]), walk)
             }
-            _ => Noise::cascade(white, [pole, 0.0], [kick, 0.0]),
+            _ => Noise::cascade(white, [pole, 0.0], [walk, 0.0]),
         }
     }
 }

@@ -20,6 +20,22 @@ pub(super) fn detuned(pid: &Pid, factor: f64) -> Pid {
     Pid { ki: pid.ki / (factor * factor), ..pid.scaled(1.0 / factor) }
 }
 
+/// The search comes down from this factor, which is safe for most plants.
+const FIRST_FACTOR: f64 = 10.0;
+/// Its steps: short near the bound, and long where the peak is under it by this share.
+const SHORT_STRIDE: f64 = 1.1;
+const LONG_STRIDE: f64 = 1.25;
+const FAR_FROM_THE_BOUND: f64 = 0.3;
+/// The solver aims this far inside the bound, and stops within half of that.
+const INSIDE: f64 = 1e-10;
+/// An eigenvalue under this level makes no peak. The humps above this share of the highest are refined.
+const QUIET_LEVEL: f64 = 0.1;
+const NEAR_THE_HIGHEST: f64 = 0.8;
+/// Detuning moves the peaks down, so the grid is extended from just under its start to this share of it.
+const JUST_UNDER: f64 = 0.8;
+const FAR_UNDER: f64 = 1e-4;
+const POINTS_PER_DECADE: f64 = 6.0;
+
 /// The least factor from 1 up past which `measure` stays under `bound` and the loop is stable. The
 /// peak is not monotonic, and is small again at unstable settings, so the search comes from above.
 fn least_factor(
@@ -50,9 +66,12 @@ fn least_factor_from(
     };
     // Eigenvalues under this level keep the determinant too near 1 for the modulus to reach its bound.
     let level = (1.0 + bound / (1.0 + bound)).powf(1.0 / start.len() as f64) - 1.0;
-    let level = if measure == Measure::Modulus { level } else { 0.1 };
+    let level = if measure == Measure::Modulus { level } else { QUIET_LEVEL };
     let mut grid = MatrixLoop::new(plant, &as_systems(&with(lowest))?)?.grid_above(level)?;
-    grid.splice(0..0, crate::numeric::log_spaced(1e-4 * grid[0], 0.8 * grid[0], 6.0));
+    grid.splice(
+        0..0,
+        crate::numeric::log_spaced(FAR_UNDER * grid[0], JUST_UNDER * grid[0], POINTS_PER_DECADE),
+    );
     let sampled = evaluate(&plant.system, &grid.iter().copied().map(on_axis).collect::<Vec<_>>())?;
     let (sampled, paths) = (sampled.into_raw_vec_and_offset().0, plant.transfers()?);
     // Detuning divides the integral's part by the factor once more than the rest.
@@ -80,10 +99,13 @@ fn least_factor_from(
         let exact = |omega| {
             measure.at(paths.map(|path| path.fraction(on_axis(omega)).value()) * gains(omega))
         };
-        1.0 / bound - humps(&grid, &heights, 0.8, exact).first().map_or(0.0, |peak| 1.0 / peak.1)
+        1.0 / bound
+            - humps(&grid, &heights, NEAR_THE_HIGHEST, exact)
+                .first()
+                .map_or(0.0, |peak| 1.0 / peak.1)
     };
     let search = |is_wary: bool| {
-        let mut safe = (10.0, excess(10.0));
+        let mut safe = (FIRST_FACTOR, excess(FIRST_FACTOR));
         while safe.1 > 0.0 || (is_wary && !is_stable(safe.0)?) {
             if safe.0 > MOST_DETUNING {
                 return Ok(None);
@@ -93,12 +115,13 @@ fn least_factor_from(
         loop {
             interrupt::check()?;
             // Far from the bound, the peak cannot rise through it and fall again within a long step.
-            let stride = if safe.1 * bound < -0.3 { 1.25 } else { 1.1 };
+            let stride =
+                if safe.1 * bound < -FAR_FROM_THE_BOUND { LONG_STRIDE } else { SHORT_STRIDE };
             let factor = (safe.0 / stride).max(lowest);
             let next = (factor, excess(factor));
             if next.1 > 0.0 || factor == lowest {
                 let settled =
-                    |f| Some(excess(f) + 1e-10).filter(|e| e.abs() > 5e-11).unwrap_or(0.0);
+                    |f| Some(excess(f) + INSIDE).filter(|e| e.abs() > 0.5 * INSIDE).unwrap_or(0.0);
                 let found = if next.1 > 0.0 { scalar::root(settled, next, safe) } else { lowest };
                 return Ok(is_stable(found)?.then_some(found));
             }
@@ -146,6 +169,7 @@ pub fn blt(plant: &MatrixPlant) -> Result<Multiloop> {
                 ),
                 other => other,
             })?;
+        // Ziegler and Nichols's PI.
         Pid::from_standard(gain / 2.2, period / 1.2, 0.0, 0.0)
     };
     let start = (0..plant.size()).map(single).collect::<Result<Vec<_>>>()?;

@@ -11,13 +11,19 @@ use crate::numeric::polynomial::Polynomial;
 use crate::numeric::text::brief;
 use crate::numeric::{Complex, series};
 use crate::reduce::{TwoPoint, count_integrators};
-use crate::tune::Options;
+use crate::tune::{Options, USUAL_PEAK};
 use crate::warning::warning;
 
 const METHOD: &str = "dclr";
 const TERMS: usize = 5;
-/// The default time constant is the shortest that keeps Ms under this.
-const USUAL_PEAK: f64 = 1.6;
+/// A zero is on the axis, and a term is zero, within these shares: the error of the roots and of the series.
+const ON_THE_AXIS: f64 = 1e-9;
+const ROUNDING: f64 = 1e-13;
+/// The default time constant is sought from this share of the delay, or else of the slowest lag, up to
+/// this multiple.
+const SHORTEST_PER_DELAY: f64 = 0.25;
+const SHORTEST_PER_LAG: f64 = 0.2;
+const LONGEST: f64 = 100.0;
 
 fn leading_terms(polynomial: &Polynomial) -> Vec<f64> {
     (0..TERMS).map(|power| polynomial.coefficient(power)).collect()
@@ -35,7 +41,7 @@ impl Target {
     pub fn new(plant: &System, order: usize) -> Result<Self> {
         let simple = plant.simple("series for dclr")?;
         let mut zeros = simple.num.roots()?;
-        if zeros.iter().any(|zero| zero.re.abs() <= 1e-9 * zero.norm()) {
+        if zeros.iter().any(|zero| zero.re.abs() <= ON_THE_AXIS * zero.norm()) {
             return Err(Error::does_not_apply(
                 METHOD,
                 "the plant has a zero on the imaginary axis",
@@ -74,7 +80,7 @@ impl Target {
         let time = tau + self.lateness() + (plant[1] / plant[0]).abs();
         for k in integrators + 1..4 {
             if terms[k].abs()
-                < 1e-13
+                < ROUNDING
                     * (terms[k - 1].abs() * time)
                         .max(f[0].abs() * tau.powi((k - integrators) as i32))
             {
@@ -187,14 +193,15 @@ fn propose(plant: &System, design: &System, method: &Dclr) -> Result<Proposal> {
         let slowest = 1.0 / Transfer::new(design)?.origin_radius()?;
         let delay =
             low_order(design, 1, METHOD).map_or(0.0, |found| found.0.delay).max(target.lateness());
-        let shortest = if delay > 0.0 { 0.25 * delay } else { 0.2 * slowest };
+        let shortest =
+            if delay > 0.0 { SHORTEST_PER_DELAY * delay } else { SHORTEST_PER_LAG * slowest };
         if shortest == 0.0 {
             return Err(Error::does_not_apply(
                 METHOD,
                 "the plant has no time scale; pass closed_loop_tau",
             ));
         }
-        let range = (shortest, 100.0 * shortest.max(slowest));
+        let range = (shortest, LONGEST * shortest.max(slowest));
         Ok(fastest_within(plant, options, USUAL_PEAK, range, rule)?.0)
     };
     with_time_constant(plant, options, method.speed, usual, rule)

@@ -9,13 +9,10 @@ use pyo3::prelude::*;
 /// Taking the interpreter can mean waiting for another thread, so it is done seldom.
 const INTERVAL: Duration = Duration::from_millis(100);
 
-const QUIET: Duration = Duration::from_secs(2);
-
 thread_local! {
     /// When this thread last looked for a signal; `None` on a thread that Python did not call.
     static LAST_LOOK: Cell<Option<Instant>> = const { Cell::new(None) };
-    /// When the call began, and the clock that it shows once it has taken long: Python's `None` if
-    /// nobody watches.
+    /// When the call began, and the clock that it shows once it has taken long.
     static CLOCK: RefCell<(Option<Instant>, Option<Py<PyAny>>)> = const { RefCell::new((None, None)) };
     static RAISED: RefCell<Option<PyErr>> = const { RefCell::new(None) };
 }
@@ -33,12 +30,11 @@ pub fn requested() -> bool {
 fn tick(py: Python) -> PyResult<()> {
     let (started, mut clock) = CLOCK.take();
     let outcome = match (&clock, started.map(|started| started.elapsed())) {
-        (Some(clock), _) if clock.is_none(py) => Ok(()),
         (Some(clock), _) => clock.call_method0(py, "refresh").map(drop),
-        (None, Some(elapsed)) if elapsed > QUIET => py
+        (None, Some(elapsed)) => py
             .import("lagloop._base.progress")
             .and_then(|module| module.call_method1("clock", (elapsed.as_secs_f64(),)))
-            .map(|made| clock = Some(made.unbind())),
+            .map(|made| clock = (!made.is_none()).then(|| made.unbind())),
         _ => Ok(()),
     };
     CLOCK.set((started.filter(|_| outcome.is_ok()), clock));
@@ -59,7 +55,7 @@ pub fn watching<T>(work: impl FnOnce() -> PyResult<T>) -> PyResult<T> {
     let (outer, outer_clock) = (LAST_LOOK.replace(now), CLOCK.replace((now, None)));
     let result = work();
     if let (_, Some(clock)) = CLOCK.replace(outer_clock) {
-        Python::attach(|py| drop((!clock.is_none(py)).then(|| clock.call_method0(py, "close"))));
+        Python::attach(|py| drop(clock.call_method0(py, "close")));
     }
     LAST_LOOK.set(outer);
     RAISED.take().map_or(result, Err)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Generator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, cast
 
@@ -16,7 +16,7 @@ from .. import _core
 from .._base.arrays import Floats, real_array
 from .._base.errors import Doubt, InputError, announce
 from .._base.lazy import lazy
-from .._base.progress import QUIET_SECONDS, is_watched
+from .._base.progress import Bar, silenced
 from .._base.result import Result, Rows, number
 from .._base.views import draw
 from .._core import PID
@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 _MAX_CONTROLLERS = 100_000_000
 # A batch should take about this many seconds, so that Ctrl-C and the bar are not kept waiting.
 _BATCH_SECONDS = 0.25
+# A batch fills the cores and fits the cache, and one quick batch does not make the next too long.
+_SMALLEST_BATCH, _LARGEST_BATCH, _FASTEST_GROWTH = 16, 16384, 8
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -90,14 +92,14 @@ class Sweep(Result):
         return PID(*(gain.flat[cost.argmin()] for gain in (self.kp, self.ki, self.kd, self.tf)))
 
     def _rows(self) -> Rows:
-        return [
+        rows = [
             ("controllers", f"{self.stable.size}, in shape {self.stable.shape}"),
             ("stable", str(self.stable.sum())),
             ("least Ms", number(self.ms.min(initial=np.inf))),
-            *[("least worst Ms", number(self.worst_ms.min(initial=np.inf)))]
-            * (self._worst_cases is not None),
-            ("least IAE", number(self.iae.min(initial=np.inf))),
         ]
+        if self._worst_cases is not None:
+            rows.append(("least worst Ms", number(self.worst_ms.min(initial=np.inf))))
+        return [*rows, ("least IAE", number(self.iae.min(initial=np.inf)))]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draws the stable region of a grid with contours of Ms and IAE, or both along a line."""
@@ -109,23 +111,18 @@ def _rows_of(gains: Sequence[Floats], batch: slice) -> Floats:
 
 
 def _batches(total: int, progress: bool | None) -> Generator[slice, None, None]:
-    done, size, bar, started = 0, 16, None, time.monotonic()
-    with ExitStack() as stack:
+    done, size = 0, _SMALLEST_BATCH
+    with (
+        silenced(progress is False),
+        closing(Bar(total, " controllers", wanted=bool(progress))) as bar,
+    ):
         while done < total:
-            before = time.monotonic()
-            if bar is None and (
-                progress or (progress is None and before > started + QUIET_SECONDS and is_watched())
-            ):
-                from tqdm.auto import tqdm
-
-                bar = stack.enter_context(tqdm(total=total, initial=done, unit=" controllers"))
-            count = min(size, total - done)
+            count, before = min(size, total - done), time.perf_counter()
             yield slice(done, done + count)
             done += count
-            if bar is not None:
-                bar.update(count)
-            pace = _BATCH_SECONDS / max(time.monotonic() - before, 1e-6)
-            size = min(max(int(size * min(pace, 8)), 16), 16384)
+            bar.advance(count)
+            seconds = max(time.perf_counter() - before, _BATCH_SECONDS / _FASTEST_GROWTH)
+            size = min(max(int(size * _BATCH_SECONDS / seconds), _SMALLEST_BATCH), _LARGEST_BATCH)
 
 
 def sweep(
@@ -179,18 +176,16 @@ def sweep(
             found = _core.sweep(plants.nominal, _rows_of(gains, batch))
             stable[batch], ms[batch], iae[batch] = found.T
     endless = np.count_nonzero((stable & np.isinf(iae)).reshape(shape) & (gains[1] != 0))
-    doubts = [
-        Doubt(
-            "endless_ringing",
-            f"{endless} barely stable loops ring for too long to follow; their iae is inf",
-        )
-    ]
+    doubts = list(plants.warnings)
+    if endless:
+        text = f"{endless} barely stable loops ring for too long to follow; their iae is inf"
+        doubts.append(Doubt("endless_ringing", text))
     return Sweep(
         **dict(zip(given, gains, strict=True)),
         stable=stable.reshape(shape),
         ms=ms.reshape(shape),
         iae=iae.reshape(shape),
-        warnings=announce([*plants.warnings, *doubts * bool(endless)]),
+        warnings=announce(doubts),
         _plants=plants,
         _progress=progress,
     )

@@ -286,3 +286,8 @@ fn evidence_record(py: Python, evidence: Evidence) -> Record {
         }
     )
 }
+
+#[pyfunction]
+pub fn joined_stretches(stretches: Vec<[f64; 2]>) -> Vec<(f64, f64)> {
+    crate::identify::joined(stretches).into_iter().map(Into::into).collect()
+}

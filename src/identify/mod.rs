@@ -17,7 +17,7 @@ pub use classical::rational::fit_frequency;
 pub use classical::simoyu::{Estimate, Simoyu, simoyu};
 pub use classical::stand_in::stand_in;
 pub use data::off_scale::mended;
-pub use data::record::Log;
+pub use data::record::{Log, joined};
 pub use estimator::{Evidence, Shown, Verdict};
 pub use named::least_squares::Options;
 pub use named::structure::Family;

@@ -17,13 +17,7 @@ from .signals import Signals, Stretches
 
 def joined(stretches: Iterable[Sequence[float]]) -> Stretches:
     """In order, and as one where they overlap."""
-    found: list[tuple[float, float]] = []
-    for start, end in sorted(map(tuple, stretches)):
-        if found and start <= found[-1][1]:
-            found[-1] = (found[-1][0], max(end, found[-1][1]))
-        else:
-            found.append((start, end))
-    return tuple(found)
+    return tuple(_core.joined_stretches(list(stretches)))
 
 
 def listed(stretches: Iterable[Sequence[float]]) -> str:

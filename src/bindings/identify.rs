@@ -272,6 +272,7 @@ fn evidence_record(py: Python, evidence: Evidence) -> Record {
             input_range: evidence.input_range,
             running_gain: evidence.running_gain,
             closed_loop: evidence.closed_loop,
+            is_routine: evidence.is_routine,
             verdict: evidence.verdict.name(),
             reason: evidence.reason,
             advice: evidence.advice,

@@ -26,3 +26,5 @@ class Evidence:
     contradicts_model: bool
     accidents: list[list[list[float]]] = field(default_factory=list)
     """For each log, the start and the end of each stretch that the plant did not make."""
+    is_routine: bool = False
+    """Whether the input only answered disturbances, through a controller."""

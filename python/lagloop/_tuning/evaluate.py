@@ -7,13 +7,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TypeAlias
 
-import numpy as np
-
 from .. import _core
 from .._base.arrays import finite
 from .._base.errors import InputError, LagloopError, announce
 from .._core import PID
-from .._fitting.fit import Fit
 from .description import Target
 from .design import finished
 from .plants import Plant, Plants, plants_of
@@ -79,17 +76,11 @@ def with_running(plants: Plants, tuning: Tuning) -> Tuning:
     if found is None or plants.fit is None:
         return tuning
     is_agreed = found.margins.stable and found.worst_ms < _WIDEST_DOUBT * found.margins.ms
-    if is_agreed and _was_stirred(plants.fit):
+    if is_agreed and not plants.fit._evidence.is_routine:
         return replace(tuning, current=found)
     note = "this log cannot tell how robust the installed controller is: it does not show the "
     note += "plant at the frequencies that limit that loop"
     return replace(tuning, notes=(*tuning.notes, note))
-
-
-def _was_stirred(fit: Fit) -> bool:
-    """With a still set point, a log is good only if a limit of the input stirred the loop."""
-    has_steps = any(log.setpoint is None or np.ptp(log.setpoint) > 0 for log in fit.logs)
-    return has_steps or fit.verdict == "good"
 
 
 def _controller(plants: Plants, settings: Settings, name: str) -> PID:

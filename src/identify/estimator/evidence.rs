@@ -27,6 +27,8 @@ pub struct Evidence {
     pub noise: f64,
     pub input_range: f64,
     pub closed_loop: bool,
+    /// Whether the input only answered disturbances, through a controller.
+    pub is_routine: bool,
     /// The size of the running controller's first answer to the output, where a linear one is seen.
     pub running_gain: Option<f64>,
     pub verdict: Verdict,
@@ -91,6 +93,7 @@ impl Estimator<'_> {
                 noise: most(|log| log.noise),
                 input_range,
                 closed_loop: self.is_unstable || laws.iter().any(Option::is_some),
+                is_routine: findings.is_routine,
                 // A test in open loop, or with a relay, vouches for any gain.
                 running_gain: laws
                     .iter()

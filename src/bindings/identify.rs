@@ -29,6 +29,7 @@ pub struct Signals<'py> {
     lateness: f64,
     input_is_late: bool,
     excluded: Vec<[f64; 2]>,
+    seconds: Option<f64>,
 }
 
 impl Signals<'_> {
@@ -44,6 +45,7 @@ impl Signals<'_> {
             lateness: self.lateness,
             input_is_late: self.input_is_late,
             excluded: &self.excluded,
+            seconds: self.seconds,
         })
     }
 }

@@ -134,9 +134,9 @@ fn unsettled(record: &Record, model: &Model) -> Option<Warning> {
     (holds.fold(0.0, f64::max) < needed && record.observed() < SETTLING_TIMES * needed).then(|| {
         warning!(
             "never_settles",
-            "the output never settles in this record: that takes a steady input for about {} time \
-             units, so the gain is an extrapolation",
-            brief(needed * record.time_unit)
+            "the output never settles in this record: that takes a steady input for about {}, \
+             so the gain is an extrapolation",
+            record.spoken(needed * record.time_unit)
         )
     })
 }

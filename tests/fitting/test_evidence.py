@@ -161,3 +161,13 @@ def test_each_output_gets_the_model_that_it_gets_alone():
     assert together.verdict == "good"
     assert together.noise == approx([0.05, 0.05], rel=0.12)
     assert together.plausible[0][0, 0](0.03j) == approx(PLANT(0.03j), rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("unit", "spoken"),
+    [("ms", "milliseconds"), ("s", "minutes"), ("min", "hours"), (None, "time units")],
+)
+def test_the_advice_says_how_long_in_words(unit, spoken):
+    log = open_loop()
+    advice = ll.identify(ll.Log(log.t, log.u, log.y, time_unit=unit)).advice
+    assert f" {spoken}, then step back" in advice

@@ -153,3 +153,11 @@ def test_the_wrong_way_start_of_an_integrator_does_not_set_the_sign():
         peaks += [] if fit.verdict == "unusable" else [true_ms(ll.tune(fit).controller, plant)]
     assert len(peaks) >= 6
     assert max(peaks) < 2
+
+
+def test_a_tuning_says_its_limit_and_its_direction_in_words():
+    log = open_loop()
+    named = ll.Log(log.t, log.u, -log.y, names=("time", "TIC100.OP", "TIC100.PV"))
+    tuning = ll.tune(ll.identify(named), ms=1.4)
+    assert tuning.direction == "the controller raises TIC100.OP when TIC100.PV rises"
+    assert "robustness (Ms 1.4" in repr(tuning)

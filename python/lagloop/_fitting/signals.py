@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Floats, real_array
 from .._base.errors import InputError
 from .._logs.log import Log
+from .._logs.units import SECONDS, unit_called
 
 Stretches: TypeAlias = tuple[tuple[float, float], ...]
 """The start and the end of each, in a log's own times."""
@@ -26,6 +27,8 @@ class Signals:
     lateness: float = 0.0
     input_is_late: bool = False
     excluded: Stretches = ()
+    seconds: float | None = None
+    """In the unit of ``t``, if that is known."""
 
 
 def require_log(log: object) -> None:
@@ -43,9 +46,19 @@ def signals(log: Log, u_before: ArrayLike | None) -> list[list[Signals]]:
     """For each output, the signals of each input."""
     inputs, outputs = ([v] if v.ndim == 1 else np.ascontiguousarray(v.T) for v in (log.u, log.y))
     before = _inputs_before(log, u_before)
+    seconds = SECONDS.get(unit_called(log.time_unit or "") or "")
     return [
         [
-            Signals(log.t, u, y, log.setpoint, level, log.step_time, lateness=log._lateness)
+            Signals(
+                log.t,
+                u,
+                y,
+                log.setpoint,
+                level,
+                log.step_time,
+                lateness=log._lateness,
+                seconds=seconds,
+            )
             for u, level in zip(inputs, before, strict=True)
         ]
         for y in outputs

@@ -16,6 +16,15 @@ from .._systems.frequency import Margins
 from .description import Target
 from .plants import Plants
 
+_UNNAMED = ("input", "output")
+_LIMITS = {
+    "noise_gain": "max_noise_gain",
+    "crossover": "the cap on the crossover frequency",
+    "noise_budget": "the sensor's noise (noise_budget)",
+    "running_gain": "the gain of the controller in the log",
+    "overshoot": "overshoot",
+}
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Tuning(Result):
@@ -108,8 +117,11 @@ class Tuning(Result):
     def direction(self) -> str:
         """The direction of action, in the device's words and then in plain ones."""
         pid, installation = self.controller, self._given.installation
-        effect = "rises" if (pid.ki or pid.kp) < 0 else "falls"
-        meaning = f"the plant's input {effect} when its output rises"
+        effect = "raises" if (pid.ki or pid.kp) < 0 else "lowers"
+        source, output = "the plant's input", "its output"
+        if self._given.fit is not None and self._given.fit.log.names[1:] != _UNNAMED:
+            source, output = self._given.fit.log.names[1:]
+        meaning = f"the controller {effect} {source} when {output} rises"
         return meaning if installation is None else f"{installation.direction(pid)}: {meaning}"
 
     def report(
@@ -144,7 +156,9 @@ class Tuning(Result):
 
     def _title(self) -> str:
         pid = self.controller
-        terms = "P" * bool(pid.kp) + "I" * bool(pid.ki) + "D" * bool(pid.kd)
+        terms = "".join(
+            term for term, gain in {"P": pid.kp, "I": pid.ki, "D": pid.kd}.items() if gain
+        )
         return f"Tuning ({self.method} {terms})"
 
     def _rows(self) -> Rows:
@@ -169,13 +183,21 @@ class Tuning(Result):
                 ("output noise", f"{self.output_noise:.3g}, {share:.1%} of the input's range")
             )
         if self.method == "robust":
-            rows.append(("limited by", ", ".join(self.limited_by) or "nothing"))
+            rows.append(("limited by", self._limits_in_words()))
         if "closed_loop_tau" in self.details:
             rows.append(("closed_loop_tau", number(self.details["closed_loop_tau"])))
         if self.current is not None:
             rows.append(("installed now", self.current._summary()))
         rows += [*unit_rows(self.time_unit), *self._device_rows()]
         return rows + [("note", text) for text in self.notes]
+
+    def _limits_in_words(self) -> str:
+        bound = self._options.get("ms", "1.6")
+        peaks = [f"{name.title()} {bound}" for name in ("ms", "mt") if name in self.limited_by]
+        limits = [_LIMITS[name] for name in self.limited_by if name in _LIMITS]
+        if peaks:
+            limits.insert(0, f"robustness ({', '.join(peaks)})")
+        return ", and ".join(limits) or "nothing"
 
     def _device_rows(self) -> Rows:
         if self.target is None:
@@ -190,7 +212,8 @@ class Tuning(Result):
     def _summary(self) -> str:
         gains = ", ".join(f"{name} = {number(value)}" for name, value in self.settings.items())
         if not math.isfinite(self.worst_ms):
-            return f"{gains}\nNOT STABLE" + " on some of the plants" * bool(self.margins.stable)
+            place = " on some of the plants" if self.margins.stable else ""
+            return f"{gains}\nNOT STABLE{place}"
         return f"{gains}\nworst Ms {number(self.worst_ms)}, load IAE {number(self.iae)}"
 
     def plot(self, ax: Where = None) -> Panels:

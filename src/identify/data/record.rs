@@ -7,6 +7,7 @@ use super::sensor::noise;
 use crate::error::{Error, Result, all_finite, finite, ordered_times};
 use crate::identify::named::structure::center;
 use crate::model::System;
+use crate::numeric::text::significant;
 use crate::numeric::{max_abs, median};
 use crate::time::{HeldInput, Hold, simulate, step};
 
@@ -36,6 +37,8 @@ pub struct Log<'a> {
     pub input_is_late: bool,
     /// The first and the last time of each stretch whose outputs do not count.
     pub excluded: &'a [[f64; 2]],
+    /// The seconds in the unit of `times`, if that is known.
+    pub seconds: Option<f64>,
 }
 
 impl<'a> Log<'a> {
@@ -52,6 +55,7 @@ impl<'a> Log<'a> {
             lateness: 0.0,
             input_is_late: false,
             excluded: &[],
+            seconds: None,
         }
     }
 
@@ -145,6 +149,8 @@ pub struct Record {
     pub input_unit: f64,
     pub output_unit: f64,
     pub output_origin: f64,
+    /// As in [`Log`].
+    pub seconds: Option<f64>,
 }
 
 impl Record {
@@ -200,11 +206,31 @@ impl Record {
             input_unit,
             output_unit,
             output_origin,
+            seconds: log.seconds,
         })
     }
 
     pub fn gain_unit(&self) -> f64 {
         self.output_unit / self.input_unit
+    }
+
+    /// A time in the user's unit, as someone would say it.
+    pub fn spoken(&self, time: f64) -> String {
+        const UNITS: [(&str, f64); 5] = [
+            ("days", 86_400.0),
+            ("hours", 3600.0),
+            ("minutes", 60.0),
+            ("seconds", 1.0),
+            ("milliseconds", 1e-3),
+        ];
+        let Some(seconds) = self.seconds.map(|unit| unit * time) else {
+            return format!("{} time units", significant(time, 2));
+        };
+        let (name, unit) = UNITS
+            .into_iter()
+            .find(|(_, unit)| seconds >= 2.0 * unit)
+            .unwrap_or(UNITS[UNITS.len() - 1]);
+        format!("{} {name}", significant(seconds / unit, 2))
     }
 
     /// An output in the user's units.

@@ -20,14 +20,15 @@ impl Estimator<'_> {
             findings.verdict().0,
             input_range * (AMPLE_STRENGTH / findings.strength).clamp(LEAST_INCREASE, MOST_INCREASE),
         );
-        let unit = self.trials[0].records[0].time_unit;
+        let record = &self.trials[0].records[0];
+        let unit = record.time_unit;
         let (span, plant) =
             (self.problem().prior.scales.span, self.band.typical().account.plants[path]);
         if self.is_unstable || findings.may_be_unstable {
             return format!(
-                "with the loop in automatic, step the set point as far as is safe; hold it for about {} \
-                 time units, then step back and log as long again",
-                significant(unit * (UNSTABLE_LAGS * plant.lags()).min(span), 2)
+                "with the loop in automatic, step the set point as far as is safe; hold it for about {}, \
+                 then step back and log as long again",
+                record.spoken(unit * (UNSTABLE_LAGS * plant.lags()).min(span))
             );
         }
         let ringing = 2.0 * plant.pair[1] / plant.pair[0];
@@ -38,10 +39,10 @@ impl Estimator<'_> {
         }
         let hold = match verdict {
             Verdict::Unusable => format!(
-                "until the output has settled or ramps steadily (try {} time units)",
-                significant(0.5 * span * unit, 2)
+                "until the output has settled or ramps steadily (try {})",
+                record.spoken(0.5 * span * unit)
             ),
-            _ => format!("for about {} time units", significant(settling, 2)),
+            _ => format!("for about {}", record.spoken(settling)),
         };
         let is_automatic = findings.is_interpolated
             || self.logs.iter().any(|log| log.experiment.feedback.is_some());

@@ -170,11 +170,10 @@ const RULES: [Rule; 23] = [
     ),
     doubtful(
         |f| f.width > WIDEST_BAND,
-        "the log fixes the plant's response near the loop's frequency only to about {spread}",
+        "the test was not clear: the model is known only to within {spread}",
     ),
 ];
-const OTHERWISE: &str =
-    "the log fixes the plant's response near the loop's frequency to about {spread}";
+const OTHERWISE: &str = "the test was clear: the model is known to within {spread}";
 
 impl Findings {
     /// With its reason.
@@ -184,7 +183,10 @@ impl Findings {
             rule.map_or((Verdict::Good, OTHERWISE), |rule| (rule.verdict, rule.reason));
         (
             verdict,
-            reason.replace("{spread}", &format!("{:.0} %", 100.0 * (self.width.sqrt() - 1.0))),
+            reason.replace(
+                "{spread}",
+                &format!("{:.0} %", (100.0 * (self.width.sqrt() - 1.0)).max(1.0)),
+            ),
         )
     }
 }
@@ -212,7 +214,7 @@ mod tests {
             rows: 99,
             ..Default::default()
         };
-        assert!(test.verdict().1.ends_with("to about 10 %"));
+        assert!(test.verdict().1.ends_with("to within 10 %"));
         assert_eq!(Findings { is_routine: true, ..test }.verdict().0, Verdict::Unusable);
     }
 }

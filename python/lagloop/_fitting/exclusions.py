@@ -1,5 +1,7 @@
 """The stretches of a log that are left out before any fit."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any

@@ -214,11 +214,11 @@ class Fit(Result, HoldsSystem):
             ("model", repr(self.model)),
             *values,
             ("offset", number(self.offset)),
-            *[("drift", number(self.drift))] * bool(self.drift),
+            *([("drift", number(self.drift))] if self.drift else []),
             ("RMSE", quality),
             *([("left out", f"time {listed(self.excluded)}")] if self.excluded else []),
             ("sensor noise", f"{self.noise:.2g}"),
-            *[("loop", "in automatic")] * self.closed_loop,
+            *([("loop", "in automatic")] if self.closed_loop else []),
             ("verdict", f"{self.verdict}: {self.reason}"),
             *unit_rows(self.log.time_unit),
             *(("note", text) for text in self._notes()),
@@ -272,7 +272,8 @@ def assembled(
         parts.append(
             Part(log, own, fit.predicted, fit.spikes, path.u_before, fit.has_upsets, excluded)
         )
-        doubts += [doubt._after(f"in log {k}, " * (len(logs) > 1)) for doubt in fit.warnings]
+        which = f"in log {k}, " if len(logs) > 1 else ""
+        doubts += [doubt._after(which) for doubt in fit.warnings]
     first, (path,) = found[0], found[0].paths
     rows = [int(is_kept(part.log.t, part.excluded).sum()) - part.spikes.size for part in parts]
     shares = [(fit, count / sum(rows)) for fit, count in zip(found, rows, strict=True)]

@@ -1,5 +1,7 @@
 """A model from a log."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, Literal, get_args
 
@@ -76,7 +78,7 @@ def identify(
     for each in logs:
         require_log(each)
     name = choose("model", model, get_args(Kind))
-    refuse_unused(f"model {name!r}", ["orders"] * (name == "half_order"), orders=orders)
+    refuse_unused(f"model {name!r}", ["orders"] if name == "half_order" else [], orders=orders)
     options = (name, zero, reject_spikes, None if orders is None else as_orders(orders))
     if len(logs) == 1 and is_matrix(logs[0]):
         if name == "unstable":

@@ -1,5 +1,7 @@
 """A log as the core takes it: one input and one output at a time."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TypeAlias
 

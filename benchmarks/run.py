@@ -1,7 +1,7 @@
 """Times lagloop beside its peers through the Python API, and checks that the answers agree.
 
 Arguments pick races by part of their name; "reading", "corners" and "scaling" run those parts
-alone.
+alone. The exit status counts the races that disagree or miss their floor.
 """
 
 import logging
@@ -41,12 +41,13 @@ def main(filters: list[str]) -> int:
         difference = race.difference(race.ours(), race.peer())
         ours, peer = seconds(race.ours, race.peer)
         ours /= race.count
-        agrees = difference <= race.allowed
-        failures += not agrees
+        faults = {"DISAGREE": not difference <= race.allowed, "MISS": peer < floor * ours}
+        marks = [mark for mark, applies in faults.items() if applies]
+        failures += len(marks)
         print(
             f"{race.work:36}{race.peer_name:26}{1e3 * ours:9.3f} ms{1e3 * peer:9.2f} ms"
             f"{peer / ours:8.4g}x{floor:7.4g}{goal:7.4g}{difference:12.1e}"
-            f"{'' if agrees else '  DISAGREE'}{'  MISS' * (peer < floor * ours)}"
+            f"  {' '.join(marks)}".rstrip()
         )
     if not filters or "reading" in filters:
         failures += reading.report()

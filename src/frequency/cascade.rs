@@ -9,6 +9,7 @@ use crate::numeric::lu::{Entry, eliminate};
 
 /// Below this many signals, elimination is as quick.
 const FEWEST: usize = 12;
+/// Each block is solved by elimination, so a larger one would leave little to gain.
 const LARGEST_BLOCK: usize = 8;
 
 pub(super) struct Cascade {

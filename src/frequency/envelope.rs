@@ -15,6 +15,8 @@ use crate::numeric::{Complex, log_spaced, on_axis, scalar};
 
 /// The sizes of a ratio's parts: the numerator, the principal part, the delayed denominator.
 fn part_sizes(ratio: &Ratio, variable: Variable, omega: f64) -> [f64; 3] {
+    /// A size is the root of a square, and the square of a smaller one is close to underflow.
+    const SMALLEST_SIZE: f64 = 1e-140;
     let degree = ratio.num().degree().max(ratio.den().degree());
     let sizes = |size: &dyn Fn(&Polynomial) -> f64| {
         let delayed = ratio.den().polynomials().skip(1).map(size).sum();
@@ -25,7 +27,7 @@ fn part_sizes(ratio: &Ratio, variable: Variable, omega: f64) -> [f64; 3] {
     }
     let x = variable.at(on_axis(omega));
     let plain: [f64; 3] = sizes(&|p| p.at(x).norm_sqr().sqrt());
-    if plain[1] > 1e-140 && plain.iter().all(|size| size.is_finite()) {
+    if plain[1] > SMALLEST_SIZE && plain.iter().all(|size| size.is_finite()) {
         return plain;
     }
     sizes(&|p| p.shrunk_jet(x, if omega > 1.0 { degree } else { 0 }).value.norm())
@@ -114,12 +116,26 @@ pub(super) fn corner_grid(
     (low, high): (f64, f64),
     per_decade: f64,
 ) -> Vec<f64> {
+    /// A root is a resonance if its frequency is this many times its decay rate, which means a
+    /// damping ratio under 0.45.
+    const RESONANT: f64 = 2.0;
+    /// The extra points start well inside the peak, at a share of the decay rate. An undamped
+    /// root has none, so they also keep a relative distance that rounding can resolve.
+    const NEAREST_BY_DECAY: f64 = 0.1;
+    const NEAREST_BY_FREQUENCY: f64 = 1e-12;
+    /// Beyond this relative distance from a resonance, the logarithmic grid is left to follow
+    /// it.
+    const FURTHEST: f64 = 0.3;
+    /// On a grid of `COARSE_DENSITY` points a decade, each distance is `COARSE_GROWTH` times
+    /// the last. A denser grid gets more points in proportion.
+    const COARSE_GROWTH: f64 = 8.0;
+    const COARSE_DENSITY: f64 = 3.0;
     let mut grid = log_spaced(low, high, per_decade);
-    let ratio = 8f64.powf(3.0 / per_decade);
-    for root in corners.iter().filter(|root| root.im > 2.0 * root.re.abs()) {
-        let nearest = (0.1 * root.re.abs()).max(1e-12 * root.im);
+    let ratio = COARSE_GROWTH.powf(COARSE_DENSITY / per_decade);
+    for root in corners.iter().filter(|root| root.im > RESONANT * root.re.abs()) {
+        let nearest = (NEAREST_BY_DECAY * root.re.abs()).max(NEAREST_BY_FREQUENCY * root.im);
         let offsets = std::iter::successors(Some(nearest), |offset| Some(offset * ratio));
-        for offset in offsets.take_while(|offset| *offset < 0.3 * root.im) {
+        for offset in offsets.take_while(|offset| *offset < FURTHEST * root.im) {
             grid.extend([root.im - offset, root.im + offset]);
         }
     }
@@ -139,11 +155,19 @@ pub(super) struct Envelope<F> {
 
 impl<F: Fn(f64) -> f64> Envelope<F> {
     pub fn new(corners: &[Complex], delay: f64, bound: F) -> Self {
+        /// The grid runs from and to these multiples of the outer corners. Outside them the bound
+        /// is close to a power of the frequency, and has no peak.
+        const BELOW_CORNERS: f64 = 0.1;
+        const ABOVE_CORNERS: f64 = 30.0;
+        /// Few points suffice, since the bound has no delay and resonances get their own.
+        const PER_DECADE: f64 = 6.0;
+        /// A smaller relative rise is rounding error on a flat bound.
+        const LEAST_RISE: f64 = 1e-12;
         let (low, high) = span(corners, delay);
-        let grid = corner_grid(corners, (0.1 * low, 30.0 * high), 6.0);
+        let grid = corner_grid(corners, (BELOW_CORNERS * low, ABOVE_CORNERS * high), PER_DECADE);
         let mut samples: Vec<(f64, f64)> =
             grid.into_iter().map(|omega| (omega, bound(omega))).collect();
-        let is_hump = |w: &&[(f64, f64)]| w[1].1 > w[0].1 * (1.0 + 1e-12) && w[1].1 >= w[2].1;
+        let is_hump = |w: &&[(f64, f64)]| w[1].1 > w[0].1 * (1.0 + LEAST_RISE) && w[1].1 >= w[2].1;
         let summit = |w: &[(f64, f64)]| {
             let found = scalar::peak(&bound, w[0].0, w[2].0);
             if found.1 > w[1].1 { found } else { w[1] }
@@ -156,6 +180,9 @@ impl<F: Fn(f64) -> f64> Envelope<F> {
 
     /// A frequency past which the bound stays on one side of `level`, the side of its limit.
     pub fn settled_past(&self, level: f64) -> f64 {
+        /// Past the grid the bound is monotonic, so long steps are safe. These cover 70 decades.
+        const GROWTH: f64 = 1.5;
+        const MOST_STEPS: usize = 400;
         let unsettled = |value: f64| (value < level) != (self.limit < level);
         let Some(last) = self.samples.iter().rposition(|sample| unsettled(sample.1)) else {
             return self.samples[0].0;
@@ -163,8 +190,12 @@ impl<F: Fn(f64) -> f64> Envelope<F> {
         if let Some(next) = self.samples.get(last + 1) {
             return next.0;
         }
-        let beyond = std::iter::successors(Some(self.samples[last].0), |omega| Some(1.5 * omega));
-        beyond.take(400).find(|&omega| !unsettled((self.bound)(omega))).unwrap_or(f64::INFINITY)
+        let beyond =
+            std::iter::successors(Some(self.samples[last].0), |omega| Some(GROWTH * omega));
+        beyond
+            .take(MOST_STEPS)
+            .find(|&omega| !unsettled((self.bound)(omega)))
+            .unwrap_or(f64::INFINITY)
     }
 
     /// A frequency past which the bound is below `level`; infinite if there is none.

@@ -13,6 +13,16 @@ use crate::numeric::{Complex, divide, interrupt, memory, rough_norm, threads};
 
 const POLE: Complex = Complex::new(f64::INFINITY, 0.0);
 
+/// Threads repay their start only for this much work: points times matrix entries for a state
+/// space, and points for a ratio in √s.
+const THREADED_ENTRIES: usize = 50_000;
+const THREADED_POINTS: usize = 20_000;
+/// Work is done in batches, which bounds the memory for intermediate results. Each point of a state
+/// space has its own allocation, which is counted as `POINT_OVERHEAD` values.
+const BATCH_VALUES: usize = 1_000_000;
+const POINT_OVERHEAD: usize = 8;
+const BATCH_POINTS: usize = 1 << 18;
+
 /// Values indexed by point, output and input. At a pole the value is infinite; where a pole and a
 /// zero cancel it is the limit.
 pub fn evaluate(system: &System, points: &[Complex]) -> Result<Array3<Complex>> {
@@ -48,9 +58,9 @@ pub fn evaluate(system: &System, points: &[Complex]) -> Result<Array3<Complex>> 
         }
         Form::Realized(realization) => {
             let realization = &*realization.quick_to_evaluate();
-            let worthwhile = points.len() * realization.matrix.len() > 50_000;
+            let worthwhile = points.len() * realization.matrix.len() > THREADED_ENTRIES;
             let mut values = Vec::with_capacity(points.len() * outputs * inputs);
-            for batch in points.chunks(1 + 1_000_000 / (8 + outputs * inputs)) {
+            for batch in points.chunks(1 + BATCH_VALUES / (POINT_OVERHEAD + outputs * inputs)) {
                 let at = |&s: &Complex| transfer_matrix(realization, variable, variable.at(s));
                 values.extend(threads::map(batch, worthwhile, at).into_iter().flatten());
             }
@@ -83,6 +93,11 @@ pub(super) fn transfer_matrix(
     variable: Variable,
     x: Complex,
 ) -> Vec<Complex> {
+    /// The relative distance from a mode at which its limit is extrapolated: clear of rounding,
+    /// and near enough for a straight line.
+    const OFFSET: f64 = 1e-6;
+    /// At half the distance from a pole a value at least doubles, while one with a limit stays.
+    const MOST_GROWTH: f64 = 1.5;
     let at = |x: Complex| {
         let s = x.powi(variable.per_s() as i32);
         let (k, width) = (realization.internal(), realization.matrix.ncols());
@@ -95,13 +110,13 @@ pub(super) fn transfer_matrix(
         let count = realization.shape().0 * realization.shape().1;
         let beside = |offset: f64| at(x + offset * rough_norm(x)).unwrap_or(vec![POLE; count]);
         let limit = |(near, far): (Complex, Complex)| {
-            if near.is_finite() && near.norm() <= 1.5 * far.norm() {
+            if near.is_finite() && near.norm() <= MOST_GROWTH * far.norm() {
                 2.0 * near - far
             } else {
                 POLE
             }
         };
-        beside(1e-6).into_iter().zip(beside(2e-6)).map(limit).collect()
+        beside(OFFSET).into_iter().zip(beside(2.0 * OFFSET)).map(limit).collect()
     })
 }
 
@@ -119,8 +134,8 @@ fn ratio_values(ratio: &Ratio, variable: Variable, points: &[Complex]) -> Vec<Co
     let transfer = Transfer::of_ratio_in(ratio, variable);
     if variable == Variable::Root {
         let mut values = Vec::with_capacity(points.len());
-        for batch in points.chunks(1 << 18) {
-            values.extend(threads::map(batch, batch.len() > 20_000, |&s| {
+        for batch in points.chunks(BATCH_POINTS) {
+            values.extend(threads::map(batch, batch.len() > THREADED_POINTS, |&s| {
                 careful_value(&transfer, s)
             }));
         }

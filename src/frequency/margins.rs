@@ -10,6 +10,11 @@ use crate::model::{Ratio, System};
 use crate::numeric::text::brief;
 use crate::warning::{Warning, warning};
 
+/// A higher peak of a loop that is not stable is a pole on the axis, kept finite by rounding.
+const INFINITE_PEAK: f64 = 1e11;
+/// Margins this close to each other, and gains this close to -1, differ only by rounding.
+const ROUNDING: f64 = 1e-12;
+
 #[derive(Clone, Debug)]
 pub struct Margins {
     pub stable: bool,
@@ -39,7 +44,7 @@ impl Margins {
         gain_crossovers: &[Crossing],
         phase_crossovers: &[Crossing],
     ) -> Self {
-        for peak in peaks.iter_mut().filter(|peak| !stable && peak.size > 1e11) {
+        for peak in peaks.iter_mut().filter(|peak| !stable && peak.size > INFINITE_PEAK) {
             peak.size = f64::INFINITY;
         }
         let lag_to_spare = |crossing: &Crossing| (-crossing.gain).arg();
@@ -75,7 +80,7 @@ impl Margins {
 /// Of margins that tie to rounding, the one at the lowest frequency.
 fn nearest(margins: &[(f64, f64)], distance: impl Fn(f64) -> f64) -> Option<(f64, f64)> {
     let least = margins.iter().map(|margin| distance(margin.1)).fold(f64::INFINITY, f64::min);
-    margins.iter().copied().find(|margin| distance(margin.1) <= least + 1e-12)
+    margins.iter().copied().find(|margin| distance(margin.1) <= least + ROUNDING)
 }
 
 pub fn margins(open: &System) -> Result<Margins> {
@@ -112,7 +117,8 @@ pub fn margins(open: &System) -> Result<Margins> {
 
 /// A curve that runs along the real axis or the unit circle meets -1 without crossing that line.
 fn share_critical_points(survey: &mut Survey) {
-    let critical = |list: &[Crossing]| list.iter().find(|c| (c.gain + 1.0).norm() < 1e-12).copied();
+    let critical =
+        |list: &[Crossing]| list.iter().find(|c| (c.gain + 1.0).norm() < ROUNDING).copied();
     if survey.gain_crossovers.is_empty() {
         survey.gain_crossovers.extend(critical(&survey.phase_crossovers));
     } else if survey.phase_crossovers.is_empty() {

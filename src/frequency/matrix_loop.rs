@@ -10,7 +10,7 @@ use ndarray::Array2;
 use super::envelope::{Envelope, corner_grid, span};
 use super::mcmillan::{LastingPoles, lasting_poles};
 use super::origin::{asymptote, finite_or_one};
-use super::search::response;
+use super::search::{SAME_FREQUENCY, response};
 use super::stability::{Stability, stability};
 use super::transfer::{Fraction, Transfer};
 use super::walk::{FINEST, Sample, steepest, walk};
@@ -23,6 +23,19 @@ use crate::numeric::lu::determinant;
 use crate::numeric::{Complex, divide, on_axis, rough_norm};
 
 const FAILED: Error = Error::NoConvergence { what: "the count of unstable poles" };
+
+/// The count needs a gain that ends below 1. Where its bound ends above `HIGHEST_FINAL_GAIN`, the
+/// closed loop's realization is judged instead. Otherwise the walk stops at `STOPPING_GAIN`, past
+/// which no eigenvalue can circle -1.
+const HIGHEST_FINAL_GAIN: f64 = 0.99;
+const STOPPING_GAIN: f64 = 0.995;
+/// The walk starts at this share of the slowest frequency. The start is lowered by decades, down to
+/// `LOWEST_START`, until F is within `POWER_TOLERANCE` of its expected power of s.
+const FIRST_START: f64 = 1e-2;
+const POWER_TOLERANCE: f64 = 0.02;
+const LOWEST_START: f64 = 2e-11;
+/// A count further than this from a whole number means that the walk lost the phase.
+const COUNT_TOLERANCE: f64 = 0.2;
 
 /// What is worked out once for a plant.
 pub struct MatrixPlant {
@@ -169,8 +182,10 @@ impl<'a> MatrixLoop<'a> {
 
     /// A bound on the size of the eigenvalues of `G C`, whatever the delays' phases are.
     fn bound(&self, omega: f64) -> f64 {
+        /// This multiple of the highest corner stands for infinite frequency.
+        const FAR_ABOVE: f64 = 1e12;
         // An ideal derivative has no value at infinity, but its product with the plant may have.
-        let omega = omega.min(1e12 * span(&self.corners, self.delay).1);
+        let omega = omega.min(FAR_ABOVE * span(&self.corners, self.delay).1);
         let gains: ndarray::Array1<f64> =
             self.gains.iter().map(|gain| gain.gain_bound(omega)).collect();
         perron_bound((self.paths.map(|path| path.gain_bound(omega)) * gains).view())
@@ -196,21 +211,35 @@ impl<'a> MatrixLoop<'a> {
 
     /// Frequencies on which every peak of the closed loop shows as a hump.
     pub fn grid(&self) -> Result<Vec<f64>> {
-        self.grid_above(0.1)
+        /// Under this loop gain, the sensitivity is within about 10 % of 1.
+        const NEGLIGIBLE_GAIN: f64 = 0.1;
+        self.grid_above(NEGLIGIBLE_GAIN)
     }
 
     /// The same for the peaks at which an eigenvalue of `G C` can be above `level`.
     pub fn grid_above(&self, level: f64) -> Result<Vec<f64>> {
-        let (envelope, start) = (self.envelope(), 1e-3 * self.slowest()?);
-        let top = 100.0 * span(&self.corners, self.delay).1;
+        /// The logarithmic grid runs between these multiples of the slowest frequency and of the
+        /// highest corner or the walk's end, so that it shows both asymptotes.
+        const BELOW_SLOWEST: f64 = 1e-3;
+        const ABOVE_CORNERS: f64 = 100.0;
+        const ABOVE_WALK: f64 = 10.0;
+        /// The walk adds the fine detail, so the logarithmic grid can be coarse.
+        const PER_DECADE: f64 = 12.0;
+        /// Limits the work for a gain that falls slowly: turns of the delay past the last
+        /// crossover.
+        const MOST_TURNS: f64 = 200.0;
+        /// The walk runs just right of the axis, so that an undamped pole does not stall it.
+        const OFF_AXIS: f64 = 1e-9;
+        let (envelope, start) = (self.envelope(), BELOW_SLOWEST * self.slowest()?);
+        let top = ABOVE_CORNERS * span(&self.corners, self.delay).1;
         let turn = if self.delay > 0.0 { TAU / self.delay } else { top };
         let unity = Some(envelope.below_past(1.0)).filter(|omega| omega.is_finite()).unwrap_or(0.0);
-        let end = envelope.below_past(level).min(unity + 200.0 * turn).max(2.0 * start);
-        let mut grid = corner_grid(&self.corners, (start, top.max(10.0 * end)), 12.0);
-        let off_axis = |omega| self.point(Complex::new(1e-9 * omega, omega));
+        let end = envelope.below_past(level).min(unity + MOST_TURNS * turn).max(2.0 * start);
+        let mut grid = corner_grid(&self.corners, (start, top.max(ABOVE_WALK * end)), PER_DECADE);
+        let off_axis = |omega| self.point(Complex::new(OFF_AXIS * omega, omega));
         walk((start, end), self.delay, off_axis, |omega, _| grid.push(omega))?;
         grid.sort_by(f64::total_cmp);
-        grid.dedup_by(|next, kept| *next < *kept * (1.0 + 1e-13));
+        grid.dedup_by(|next, kept| *next < *kept * (1.0 + SAME_FREQUENCY));
         Ok(grid)
     }
 
@@ -228,7 +257,7 @@ impl<'a> MatrixLoop<'a> {
                 at_origin: a.at_origin + b.at_origin,
             });
         }
-        let Some(lasting) = lasting.filter(|_| envelope.limit < 0.99) else {
+        let Some(lasting) = lasting.filter(|_| envelope.limit < HIGHEST_FINAL_GAIN) else {
             let open = self.plant.system.times(&System::diagonal(self.controllers)?)?;
             return stability(&open.feedback(&System::constant(1.0))?);
         };
@@ -236,12 +265,14 @@ impl<'a> MatrixLoop<'a> {
         let power =
             |omega: f64| -(on_axis(omega) * self.point(on_axis(omega)).difference.log_slope());
         let slowest = self.slowest()?;
-        let mut start = 1e-2 * slowest;
-        while (power(start) - lasting.at_origin as f64).norm() > 0.02 && start > 2e-11 * slowest {
+        let mut start = FIRST_START * slowest;
+        while (power(start) - lasting.at_origin as f64).norm() > POWER_TOLERANCE
+            && start > LOWEST_START * slowest
+        {
             start *= 0.1;
         }
         let integrators = power(start).re.round();
-        let end = envelope.below_past(0.995).max(2.0 * start);
+        let end = envelope.below_past(STOPPING_GAIN).max(2.0 * start);
         let (mut turn, mut last, mut obstacle) = (0.0, None::<Complex>, None);
         walk(
             (start, end),
@@ -267,7 +298,7 @@ impl<'a> MatrixLoop<'a> {
             .map(|value| (1.0 + value).arg())
             .sum::<f64>();
         let count = lasting.unstable as f64 + 0.5 * integrators - turn / PI;
-        if (count - count.round()).abs() > 0.2 || count < -0.5 || count.is_nan() {
+        if (count - count.round()).abs() > COUNT_TOLERANCE || count < -0.5 || count.is_nan() {
             return Err(FAILED);
         }
         Ok(match count.round() as usize {

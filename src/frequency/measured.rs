@@ -10,6 +10,10 @@ use crate::numeric::text::brief;
 use crate::numeric::{Complex, interrupt, memory, scalar};
 use crate::warning::warning;
 
+/// A gain whose first log-log slope falls less steeply than this counts as level. The value lies
+/// between a constant (0) and half an integrator (0.5).
+const LEVEL_SLOPE: f64 = 0.3;
+
 /// Between the points, the logarithm of the response is a cubic in that of the frequency.
 pub struct Measured {
     /// Rising, and above 0.
@@ -22,12 +26,17 @@ pub struct Measured {
 
 impl Measured {
     pub fn new(omega: &[f64], values: &[Complex]) -> Result<Self> {
+        /// The memory to allow for each point, in complex values, with its copies and the fine
+        /// grid.
+        const VALUES_PER_POINT: usize = 16;
+        /// The phase's trend is taken over this many steps back, which averages its noise.
+        const TREND_STEPS: f64 = 3.0;
         let count = omega.iter().filter(|&&frequency| frequency != 0.0).count();
         if omega.len() != values.len() || count < 3 || omega.len() < 4 {
             let requirement = "as long as omega, with 4 points or more";
             return Err(Error::argument("response", requirement, (values.len(), omega.len())));
         }
-        memory::require::<Complex>(&[16, omega.len()])?;
+        memory::require::<Complex>(&[VALUES_PER_POINT, omega.len()])?;
         let mut points = Vec::from_iter(omega.iter().copied().zip(values.iter().copied()));
         for &(frequency, value) in &points {
             non_negative("omega", frequency)?;
@@ -44,8 +53,11 @@ impl Measured {
             // A delay can turn the phase by over half a turn between points, but it does so evenly.
             let expected = k.checked_sub(1).map_or(0.0, |last| {
                 let (step, phase) = (frequency - points[last].0, found.logs[last].im);
-                let from =
-                    found.omega.partition_point(|&w| w <= points[last].0 - 3.0 * step).max(1) - 1;
+                let from = found
+                    .omega
+                    .partition_point(|&w| w <= points[last].0 - TREND_STEPS * step)
+                    .max(1)
+                    - 1;
                 let slope = (phase - found.logs[from].im) / (points[last].0 - points[from].0);
                 phase + if last > 1 { (slope * step).min(0.0) } else { 0.0 }
             });
@@ -60,10 +72,12 @@ impl Measured {
     }
 
     pub fn log_at(&self, omega: f64) -> Complex {
+        /// The cubic's outer nodes lie at least this share of the interval away. A neighbour that
+        /// is very close would magnify the noise.
+        const LEAST_SPACING: f64 = 0.3;
         let all = &self.omega;
         let k = all.partition_point(|&w| w <= omega).clamp(1, all.len() - 1);
-        // A neighbour that is very close would magnify the noise.
-        let room = (all[k] / all[k - 1]).powf(0.3);
+        let room = (all[k] / all[k - 1]).powf(LEAST_SPACING);
         let below = all.partition_point(|&w| w < all[k - 1] / room).checked_sub(1);
         let above = Some(all.partition_point(|&w| w <= all[k] * room)).filter(|&i| i < all.len());
         let nodes = [below, Some(k - 1), Some(k), above].into_iter().flatten();
@@ -87,8 +101,13 @@ impl Measured {
 
     /// Frequencies between which the logarithm changes little.
     fn fine_grid(&self) -> Vec<f64> {
+        /// A step changes the response by about 5 % or 3°. The cap bounds the work for wild data.
+        const PARTS_PER_UNIT: f64 = 20.0;
+        const MOST_PARTS: f64 = 200.0;
         let between = |k: usize| {
-            let parts = (20.0 * (self.logs[k] - self.logs[k - 1]).norm()).ceil().clamp(1.0, 200.0);
+            let parts = (PARTS_PER_UNIT * (self.logs[k] - self.logs[k - 1]).norm())
+                .ceil()
+                .clamp(1.0, MOST_PARTS);
             let (from, to) = (self.omega[k - 1], self.omega[k]);
             (0..parts as usize).map(move |i| from * (to / from).powf(i as f64 / parts))
         };
@@ -107,7 +126,7 @@ impl Measured {
         let (first, last) = (self.logs[0], self.logs[self.logs.len() - 1]);
         let start = match first.re > 0.0 {
             true => first.im - PI * self.first_half_turns() + (1.0 + (-first).exp()).arg(),
-            false if self.first_slope() > -0.3 => (1.0 + first.exp()).arg(),
+            false if self.first_slope() > -LEVEL_SLOPE => (1.0 + first.exp()).arg(),
             false => return None,
         };
         let difference = |log: &Complex| 1.0 + log.exp();
@@ -116,13 +135,18 @@ impl Measured {
         let whole = start + turns.sum::<f64>() - difference(&last).arg();
         let count = open_loop as f64 - (whole / PI).round();
         // The turns of an unstable pole below the range are not seen.
-        let may_be_hidden = first.re > 0.0 && self.first_slope() < -0.3;
+        let may_be_hidden = first.re > 0.0 && self.first_slope() < -LEVEL_SLOPE;
         let is_unsure = may_be_hidden && (1.0..=open_loop as f64).contains(&count);
         (last.re < 0.0 && !is_unsure).then_some(count)
     }
 
     /// As a loop gain. The verdict needs the number of the open loop's unstable poles.
     pub fn margins(&self, open_loop: Option<usize>) -> Result<(Margins, Option<bool>)> {
+        /// Interpolation is rough between points whose logarithms differ by more than this: a
+        /// radian, or a factor e. That matters where their sum is within `NEAR_UNITY`, a gain of
+        /// about 0.2 to 4.5.
+        const COARSE_STEP: f64 = 1.0;
+        const NEAR_UNITY: f64 = 3.0;
         let grid = self.fine_grid();
         let curve: Vec<Complex> = grid.iter().map(|&omega| self.log_at(omega)).collect();
         let (mut gains, mut phases) = (Vec::new(), Vec::new());
@@ -164,7 +188,7 @@ impl Measured {
             "the points say nothing of the loop outside the frequencies from {low} to {high}{unknown}"
         ));
         let is_coarse = |pair: &[Complex]| {
-            (pair[1] - pair[0]).norm() > 1.0 && (pair[0].re + pair[1].re).abs() < 3.0
+            (pair[1] - pair[0]).norm() > COARSE_STEP && (pair[0].re + pair[1].re).abs() < NEAR_UNITY
         };
         if self.logs.windows(2).any(is_coarse) {
             margins.warnings.push(warning!(

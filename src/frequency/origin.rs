@@ -10,13 +10,20 @@ use crate::error::Result;
 use crate::model::{Form, Ratio, Realization, System, Variable};
 use crate::numeric::{Complex, on_axis};
 
+/// A series is read off a circle with this share of the origin's radius. Each further term is then
+/// about this much smaller than the last, so few points are needed.
+const CIRCLE_SHARE: f64 = 0.01;
+/// A steady gain below this share of the gain nearby is a zero at the origin, blurred by rounding.
+const ZERO_GAIN: f64 = 1e-11;
+
 impl Transfer<'_> {
     /// Well inside this radius, numerator and denominator are each close to one power of s.
     /// Infinite if they are so everywhere.
     pub fn origin_radius(&self) -> Result<f64> {
+        /// A series in √s nears its first term half as fast, so its radius is taken smaller.
+        const HALF_ORDER_SHARE: f64 = 0.01;
         let radius = self.own_radius()?;
-        // A series in √s nears its first term half as fast.
-        Ok(if self.variable == Variable::S { radius } else { 0.01 * radius * radius })
+        Ok(if self.variable == Variable::S { radius } else { HALF_ORDER_SHARE * radius * radius })
     }
 
     /// As [`Self::origin_radius`], in the system's variable.
@@ -34,13 +41,18 @@ impl Transfer<'_> {
     /// The sign of the numerator just right of the origin, for a denominator that is positive far
     /// along the real axis. An integral gain must have this sign for the loop to be stable.
     pub fn low_frequency_sign(&self) -> Result<f64> {
+        /// At this share of the origin's radius, the first term of the series decides the sign.
+        const NEAR_ORIGIN: f64 = 1e-6;
         Ok(match &self.kind {
             Kind::Ratio { ratio, .. } => {
                 ratio.num().leading_in(self.variable).coefficient
                     * ratio.principal().leading().signum()
             }
             Kind::Realized(_) => {
-                self.fraction((1e-6 * finite_or_one(self.origin_radius()?)).into()).num.value.re
+                self.fraction((NEAR_ORIGIN * finite_or_one(self.origin_radius()?)).into())
+                    .num
+                    .value
+                    .re
             }
         }
         .signum())
@@ -50,14 +62,20 @@ impl Transfer<'_> {
 /// `(power, coefficient)` of the `coefficient * s^power` that a system with one input and one output
 /// tends to at the origin. The power is 0 for any system with a finite steady gain, zero included.
 pub fn asymptote(system: &System) -> Result<(f64, f64)> {
+    /// The shares of the origin's radius at which the power is read. A ratio is then its first
+    /// term to rounding; a state space would lose all its digits so close to a pole.
+    const RATIO_NEARNESS: f64 = 1e-17;
+    const STATE_SPACE_NEARNESS: f64 = 1e-7;
+    /// On the circle. The mean is off by about `CIRCLE_SHARE` to this power.
+    const POINTS: u32 = 12;
     let gain = dc_gain(system)?[[0, 0]];
     if gain.is_finite() {
         return Ok((0.0, gain));
     }
     let transfer = Transfer::new(system)?;
     let (inner, variable) = system.in_own_variable();
-    let nearness =
-        if inner.ratio().is_some() { 1e-17f64 } else { 1e-7 }.powi(variable.per_s() as i32);
+    let nearness = if inner.ratio().is_some() { RATIO_NEARNESS } else { STATE_SPACE_NEARNESS }
+        .powi(variable.per_s() as i32);
     let s = nearness * finite_or_one(transfer.origin_radius()?);
     let power = (2.0 * s * transfer.log_slope(s.into()).re).round() / 2.0;
     if inner.ratio().is_some() {
@@ -65,12 +83,13 @@ pub fn asymptote(system: &System) -> Result<(f64, f64)> {
     }
     // So close to a pole a state space loses digits; the mean over a circle does not.
     let (realization, radius) =
-        (inner.realization()?, 0.01 * finite_or_one(transfer.own_radius()?));
+        (inner.realization()?, CIRCLE_SHARE * finite_or_one(transfer.own_radius()?));
     let order = -(power * variable.per_s() as f64) as i32;
-    let points = (0..12).map(|k| Complex::from_polar(radius, TAU * (f64::from(k) + 0.5) / 12.0));
+    let points = (0..POINTS)
+        .map(|k| Complex::from_polar(radius, TAU * (f64::from(k) + 0.5) / f64::from(POINTS)));
     let sum: Complex =
         points.map(|x| transfer_matrix(&realization, variable, x)[0] * x.powi(order)).sum();
-    Ok((power, sum.re / 12.0))
+    Ok((power, sum.re / f64::from(POINTS)))
 }
 
 pub(super) fn finite_or_one(scale: f64) -> f64 {
@@ -80,8 +99,13 @@ pub(super) fn finite_or_one(scale: f64) -> f64 {
 /// The size of the slowest mode off the origin, and whether one may be on it. Slow modes do not
 /// feel the delays, so they are those of the system without them.
 fn slow_modes(realization: &Realization, variable: Variable) -> Result<(f64, bool)> {
+    /// Where the loop is ill-posed without its delays the modes are unknown, and are taken to
+    /// be no slower than this share of the delays' frequency.
+    const UNKNOWN_MODE_SHARE: f64 = 0.01;
     let mut radius = realization.longest_path_delay().powf(-1.0 / variable.per_s() as f64);
-    let Some(plain) = realization.without_delays() else { return Ok((0.01 * radius, true)) };
+    let Some(plain) = realization.without_delays() else {
+        return Ok((UNKNOWN_MODE_SHARE * radius, true));
+    };
     let modes = plain.delay_free_poles()?;
     for mode in modes.iter().filter(|mode| **mode != Complex::ZERO) {
         radius = radius.min(mode.norm());
@@ -98,8 +122,8 @@ pub fn dc_gain(system: &System) -> Result<Array2<f64>> {
         Form::Realized(realization) => {
             let at = |x: Complex| transfer_matrix(realization, variable, x);
             let limits = match slow_modes(realization, variable)? {
-                (radius, false) => limits_by_value(at, 0.01 * finite_or_one(radius)),
-                (radius, true) => limits_by_contour(at, 0.01 * finite_or_one(radius)),
+                (radius, false) => limits_by_value(at, CIRCLE_SHARE * finite_or_one(radius)),
+                (radius, true) => limits_by_contour(at, CIRCLE_SHARE * finite_or_one(radius)),
             };
             Ok(Array2::from_shape_vec(system.shape(), limits).expect("one limit an element"))
         }
@@ -120,14 +144,18 @@ fn ratio_limit(ratio: &Ratio, variable: Variable) -> f64 {
 fn limits_by_value(at: impl Fn(Complex) -> Vec<Complex>, radius: f64) -> Vec<f64> {
     let [at_origin, nearby] = [0.0, radius].map(|omega| at(on_axis(omega)));
     let limit = |(value, near): (&Complex, Complex)| {
-        if value.norm() < 1e-11 * near.norm() { 0.0 } else { value.re }
+        if value.norm() < ZERO_GAIN * near.norm() { 0.0 } else { value.re }
     };
     at_origin.iter().zip(nearby).map(limit).collect()
 }
 
 /// Reads the Laurent series off a small circle: a negative power is a pole that the element sees.
 fn limits_by_contour(at: impl Fn(Complex) -> Vec<Complex>, radius: f64) -> Vec<f64> {
+    /// On the circle. Half of the coefficients are negative powers, so poles up to order 11 show.
     const POINTS: usize = 24;
+    /// A negative power below this share of the values is the rounding error of a cancelled
+    /// pole.
+    const LEAST_RESIDUE: f64 = 1e-7;
     let turn = |k: usize| Complex::cis(TAU * (k as f64 + 0.5) / POINTS as f64);
     let samples: Vec<_> = (0..POINTS).map(|k| at(radius * turn(k))).collect();
     let limit = |element: usize| {
@@ -136,9 +164,10 @@ fn limits_by_contour(at: impl Fn(Complex) -> Vec<Complex>, radius: f64) -> Vec<f
             let terms = (0..POINTS).map(|k| (samples[k][element] * turn(k).powi(order)).re);
             terms.sum::<f64>() / POINTS as f64
         };
-        match (1..POINTS as i32 / 2).rev().map(coefficient).find(|c| c.abs() > 1e-7 * size) {
+        match (1..POINTS as i32 / 2).rev().map(coefficient).find(|c| c.abs() > LEAST_RESIDUE * size)
+        {
             Some(residue) => f64::INFINITY.copysign(residue),
-            None if coefficient(0).abs() < 1e-11 * size => 0.0,
+            None if coefficient(0).abs() < ZERO_GAIN * size => 0.0,
             None => coefficient(0),
         }
     };
@@ -148,9 +177,14 @@ fn limits_by_contour(at: impl Fn(Complex) -> Vec<Complex>, radius: f64) -> Vec<f
 /// The first odd power of √s in the series of a stable half-order system with one input and one
 /// output, up to the fifth, with its coefficient. It sets how slowly the step response settles.
 pub fn first_odd_term(system: &System) -> Result<Option<(i32, f64)>> {
+    /// On the circle. The aliasing is about `WIDE_SHARE` to this power.
     const POINTS: usize = 48;
+    /// The circle is wide, so that the fifth power still stands clear of rounding.
+    const WIDE_SHARE: f64 = 0.2;
+    /// A term below this share of the values is rounding error.
+    const NOISE: f64 = 1e-12;
     let (inner, variable) = system.in_own_variable();
-    let radius = 0.2 * finite_or_one(Transfer::new(system)?.own_radius()?);
+    let radius = WIDE_SHARE * finite_or_one(Transfer::new(system)?.own_radius()?);
     let realization = inner.realization()?;
     let turns: Vec<Complex> =
         (0..POINTS).map(|k| Complex::cis(TAU * (k as f64 + 0.5) / POINTS as f64)).collect();
@@ -170,7 +204,7 @@ pub fn first_odd_term(system: &System) -> Result<Option<(i32, f64)>> {
                 / POINTS as f64,
         )
     };
-    let first = [1, 3, 5].into_iter().map(term).find(|term| term.1.abs() > 1e-12 * size);
+    let first = [1, 3, 5].into_iter().map(term).find(|term| term.1.abs() > NOISE * size);
     Ok(first
         .filter(|_| variable == Variable::Root)
         .map(|(power, scaled)| (power, scaled / radius.powi(power))))

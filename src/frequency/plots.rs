@@ -10,6 +10,10 @@ use crate::error::Result;
 use crate::model::System;
 use crate::numeric::{Complex, max_abs, on_axis, rough_norm};
 
+/// At this share of the origin's radius the phase is within a fraction of a degree of its
+/// asymptote.
+const NEAR_ORIGIN: f64 = 0.003;
+
 impl Sample for Fraction {
     fn steepness(&self) -> f64 {
         let constant_zero = self.num == Default::default();
@@ -23,8 +27,10 @@ impl Sample for Fraction {
 /// Frequencies across `range` at which straight lines follow the response: `parts` for each step
 /// of a walk.
 pub fn resolving_grid(transfer: &Transfer, range: (f64, f64), parts: usize) -> Result<Vec<f64>> {
+    /// The walk runs just right of the axis, which limits the points spent on an undamped root.
+    const OFF_AXIS: f64 = 1e-7;
     let mut grid: Vec<f64> = Vec::new();
-    let sample = |omega| transfer.fraction(Complex::new(1e-7 * omega, omega));
+    let sample = |omega| transfer.fraction(Complex::new(OFF_AXIS * omega, omega));
     walk(range, transfer.longest_delay(), sample, |omega, _| {
         if let Some(&last) = grid.last() {
             grid.extend((1..parts).map(|k| last + (omega - last) * k as f64 / parts as f64));
@@ -36,6 +42,11 @@ pub fn resolving_grid(transfer: &Transfer, range: (f64, f64), parts: usize) -> R
 
 /// Whole decades around every corner, with extra points across resonances.
 pub fn bode_frequencies(system: &System) -> Result<Vec<f64>> {
+    /// The plot reaches at least these factors past the outer corners, to show both asymptotes.
+    const BELOW_CORNERS: f64 = 20.0;
+    const ABOVE_CORNERS: f64 = 5.0;
+    /// Dense enough for straight lines to look like a curve.
+    const PER_DECADE: f64 = 100.0;
     let (mut corners, mut delay) = (Vec::new(), 0.0f64);
     for (i, j) in ndarray::indices(system.shape()) {
         let element = system.element(i, j);
@@ -46,12 +57,24 @@ pub fn bode_frequencies(system: &System) -> Result<Vec<f64>> {
         delay = delay.max(transfer.longest_delay());
     }
     let (low, high) = span(&corners, delay);
-    let range = (10f64.powf((low / 20.0).log10().floor()), 10f64.powf((5.0 * high).log10().ceil()));
-    Ok(corner_grid(&corners, range, 100.0))
+    let range = (
+        10f64.powf((low / BELOW_CORNERS).log10().floor()),
+        10f64.powf((ABOVE_CORNERS * high).log10().ceil()),
+    );
+    Ok(corner_grid(&corners, range, PER_DECADE))
 }
 
 /// Frequencies that draw a loop's Nyquist curve smoothly until it is small or repeats itself.
 pub fn nyquist_frequencies(open: &System) -> Result<Vec<f64>> {
+    /// Without a delay, the curve has all but reached its end at this multiple of the last
+    /// corner.
+    const ABOVE_LAST_CORNER: f64 = 100.0;
+    /// A delay's spiral is drawn to the last gain crossover, but for `MOST_TURNS` at most, and
+    /// then for `EXTRA_TURNS`. More would only fill the plot.
+    const MOST_TURNS: f64 = 500.0;
+    const EXTRA_TURNS: f64 = 20.0;
+    /// A step of the walk turns by about 35°, and its parts by under 5°.
+    const PARTS_PER_STEP: usize = 8;
     open.require_scalar("nyquist")?;
     let transfer = Transfer::new(open)?;
     let (corners, delay) = (transfer.corners()?, transfer.longest_delay());
@@ -63,17 +86,20 @@ pub fn nyquist_frequencies(open: &System) -> Result<Vec<f64>> {
     }
     let turn = TAU / delay;
     let unity = Some(envelope.settled_past(1.0)).filter(|omega| omega.is_finite()).unwrap_or(high);
-    let end = (100.0 * high.max(unity)).min(unity.min(500.0 * turn) + 20.0 * turn);
-    resolving_grid(&transfer, (0.003 * radius, end), 8)
+    let end = (ABOVE_LAST_CORNER * high.max(unity))
+        .min(unity.min(MOST_TURNS * turn) + EXTRA_TURNS * turn);
+    resolving_grid(&transfer, (NEAR_ORIGIN * radius, end), PARTS_PER_STEP)
 }
 
 /// The phase of `values`, the response at `omega`, continued from low frequency however coarse
 /// `omega` is. It starts at -90° for each integrator, less 180° for a negative gain. Undamped
 /// poles and zeros count as slightly damped.
 pub fn unwrapped_phase(system: &System, omega: &[f64], values: &[Complex]) -> Result<Vec<f64>> {
+    /// The walk passes right of an undamped root, as if that had this damping ratio.
+    const SLIGHT_DAMPING: f64 = 1e-9;
     let (delay, prompt) = system.split_delay()?;
     let transfer = Transfer::new(&prompt)?;
-    let start = 0.003 * finite_or_one(transfer.origin_radius()?);
+    let start = NEAR_ORIGIN * finite_or_one(transfer.origin_radius()?);
     let direction = |f: &Fraction| {
         f.num.value / rough_norm(f.num.value) * (f.den.value / rough_norm(f.den.value)).conj()
     };
@@ -89,7 +115,7 @@ pub fn unwrapped_phase(system: &System, omega: &[f64], values: &[Complex]) -> Re
         (last, phase) = (-last, phase - PI);
     }
     let mut track = vec![(0.0, phase)];
-    let sample = |omega| transfer.fraction(Complex::new(1e-9 * omega, omega));
+    let sample = |omega| transfer.fraction(Complex::new(SLIGHT_DAMPING * omega, omega));
     walk(
         (start, max_abs(omega).max(start)),
         transfer.longest_delay(),

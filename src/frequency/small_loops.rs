@@ -7,17 +7,33 @@
 use multiversion::multiversion;
 
 use super::survey::{Crossing, Function, Peak};
+use super::walk::STRIDE;
 use crate::model::{Quasi, Ratio, System};
 use crate::numeric::Complex;
 use crate::numeric::elementary::sin_cos;
 use crate::numeric::fma::{Fma, fma};
 use crate::numeric::lanes::{LANES, Lanes, Pair};
 
+/// The most coefficients of a small loop's polynomials. It is even, since they are taken in pairs.
 const TERMS: usize = 10;
 /// A loop that needs more is left to the general engine.
 const MOST_STEPS: usize = 600;
-const STRIDE: f64 = 0.6;
+
 const FUNCTIONS: [Function; 2] = [Function::Sensitivity, Function::Complementary];
+
+/// The walk starts at this share of the origin's radius, below every crossover and peak.
+const NEAR_ORIGIN: f64 = 0.03;
+/// A loop is left to the general engine if a root has a damping ratio under about `1 /
+/// MOST_STEEPNESS`, or if `|S|²` exceeds `MOST_SQUARE`: its verdict then hangs on rounding.
+const MOST_STEEPNESS: f64 = 1e7;
+const MOST_SQUARE: f64 = 1e14;
+/// Stand for an infinite gain and for a point just under the real axis, with finite products.
+const HUGE: f64 = 1e100;
+const TINY: f64 = 1e-100;
+/// A peak is found when its slope is this share of the steepness. The error in its height is of
+/// second order in that. The secant rule needs a few rounds, so reaching the cap means failure.
+const PEAK_TOLERANCE: f64 = 1e-9;
+const MOST_ROUNDS: usize = 40;
 
 #[derive(Clone, Copy)]
 pub struct SmallLoop {
@@ -46,6 +62,9 @@ impl Findings {
 
 /// Routh's test, for a low degree. It also refuses roots that are nearly on the axis.
 fn is_damped(ascending: &[f64]) -> bool {
+    /// An entry of Routh's array that cancels to less than this share marks a root near the
+    /// axis.
+    const LEAST_REMAINDER: f64 = 1e-6;
     if ascending.len() > TERMS {
         return false;
     }
@@ -56,7 +75,7 @@ fn is_damped(ascending: &[f64]) -> bool {
         let clear = (k + 2..ascending.len()).step_by(2).fold(true, |clear, j| {
             let before = rest[j];
             rest[j] -= ratio * rest[j + 1];
-            clear && rest[j] / before > 1e-6
+            clear && rest[j] / before > LEAST_REMAINDER
         });
         clear && ratio > 0.0 && ratio.is_finite()
     })
@@ -71,6 +90,10 @@ pub fn has_damped_poles(system: &System) -> bool {
 impl SmallLoop {
     /// `None` for a loop of any other kind. The controller's coefficients are in ascending powers.
     pub fn new(plant: &Ratio, [num, den]: [&[f64]; 2]) -> Option<Self> {
+        /// The survey squares the polynomials without rescaling, so it needs coefficients in this
+        /// range.
+        const SMALLEST: f64 = 1e-30;
+        const LARGEST: f64 = 1e30;
         let ([top], [bottom]) = (plant.num().terms(), plant.den().terms()) else { return None };
         let (delay, mut found) = (top.delay, [[0.0; TERMS]; 2]);
         for (product, (first, second)) in found.iter_mut().zip([(top, num), (bottom, den)]) {
@@ -85,7 +108,7 @@ impl SmallLoop {
             let scales = std::iter::successors(Some(first), |scale| Some(scale / delay));
             part[..length].iter_mut().zip(scales).for_each(|(c, scale)| *c *= scale);
         }
-        let is_moderate = |c: &f64| *c == 0.0 || (1e-30..1e30).contains(&c.abs());
+        let is_moderate = |c: &f64| *c == 0.0 || (SMALLEST..LARGEST).contains(&c.abs());
         let [num, den] = found;
         let fits = delay > 0.0
             && above < below
@@ -286,13 +309,11 @@ fn survey_lanes(loops: [&SmallLoop; LANES], above: Option<f64>) -> [Option<Findi
     }
     let (squared, functions) = (batch.squared(fma), 1 + usize::from(above.is_some()));
     let floor = |lane: &Lane| above.map_or(lane.record, |size| size * size);
-    let mut next = Lanes::each(|k| 0.03 * loops[k].origin_radius());
+    let mut next = Lanes::each(|k| NEAR_ORIGIN * loops[k].origin_radius());
     let mut lanes = loops.map(|each| {
         // Two integrators start on the negative real axis; below it is the side that is stable.
-        let gain = Complex::new(
-            if each.den[1] == 0.0 && each.den[0] == 0.0 { -1e100 } else { 1.0 },
-            -1e-100,
-        );
+        let gain =
+            Complex::new(if each.den[1] == 0.0 && each.den[0] == 0.0 { -HUGE } else { 1.0 }, -TINY);
         Lane { gain, record: 1.0, ..Lane::default() }
     });
     let mut failed = [false; LANES];
@@ -300,7 +321,7 @@ fn survey_lanes(loops: [&SmallLoop; LANES], above: Option<f64>) -> [Option<Findi
         let sample = batch.sample(fma, next);
         for (k, lane) in lanes.iter_mut().enumerate().filter(|(_, lane)| !lane.is_done) {
             let (width, steepness) = (next.0[k] - lane.omega, sample.steepness.0[k]);
-            if !(steepness * next.0[k] < 1e7 && sample.squares[0].0[k] < 1e14) {
+            if !(steepness * next.0[k] < MOST_STEEPNESS && sample.squares[0].0[k] < MOST_SQUARE) {
                 (failed[k], lane.is_done) = (true, true);
             } else if step > 0 && width * steepness > 2.0 * STRIDE {
                 next.0[k] = lane.omega + 0.5 * width;
@@ -341,8 +362,8 @@ fn survey_lanes(loops: [&SmallLoop; LANES], above: Option<f64>) -> [Option<Findi
                     Some(1.0 - new.1 / last.1).filter(|&shrink| shrink > 0.0).unwrap_or(0.5);
                 *old =
                     if (new.1 > 0.0) == (last.1 > 0.0) { (old.0, old.1 * shrink) } else { *last };
-                let is_settled = (new.1 / sample.steepness.0[k]).abs() < 1e-9;
-                (*last, failed[k]) = (new, failed[k] || round == 40);
+                let is_settled = (new.1 / sample.steepness.0[k]).abs() < PEAK_TOLERANCE;
+                (*last, failed[k]) = (new, failed[k] || round == MOST_ROUNDS);
                 if is_settled || failed[k] {
                     let at = Crossing { omega: new.0 / loops[k].delay, gain: sample.gain.lane(k) };
                     peaks[k].push(Peak {

@@ -56,25 +56,39 @@ impl std::fmt::Display for Stability {
 
 /// The verdict on all of a system's modes, those that a zero cancels included.
 pub fn stability(system: &System) -> Result<Stability> {
+    /// Without a delay the walk can stop at this multiple of the highest corner, since the rest
+    /// of the phase follows from the roots.
+    const ABOVE_CORNERS: f64 = 2.0;
+    /// The walk starts at this share of the origin's radius, where the phase is at its
+    /// asymptote.
+    const NEAR_ORIGIN: f64 = 0.01;
+    /// At a root with less damping than this the bound has a spike that its samples could miss,
+    /// so the walk goes on to `PAST_UNDAMPED` times that frequency.
+    const UNDAMPED: f64 = 1e-6;
+    const PAST_UNDAMPED: f64 = 1.1;
+    /// This much further out, the characteristic function is close to its high-frequency limit.
+    const FAR_ABOVE: f64 = 100.0;
+    /// A count further than this from a whole number means that the walk lost the phase.
+    const COUNT_TOLERANCE: f64 = 0.25;
     let transfer = Transfer::new(system)?;
     let delay = transfer.characteristic_delay();
     let roots = transfer.principal_roots()?;
     let corners = transfer.corners()?;
-    let fastest = 2.0 * span(&corners, delay).1;
-    let start = 0.01 * finite_or_one(transfer.origin_radius()?).min(fastest);
+    let fastest = ABOVE_CORNERS * span(&corners, delay).1;
+    let start = NEAR_ORIGIN * finite_or_one(transfer.origin_radius()?).min(fastest);
 
     let (end, recycled_phase) = if delay == 0.0 {
         (fastest, 0.0)
     } else {
         let envelope = Envelope::new(&corners, delay, |omega| transfer.recycle_bound(omega));
         let images = transfer.as_corners(roots.clone());
-        let undamped = images.iter().filter(|root| root.re.abs() < 1e-6 * root.im);
-        let past_undamped = undamped.fold(start, |most, root| most.max(1.1 * root.im));
+        let undamped = images.iter().filter(|root| root.re.abs() < UNDAMPED * root.im);
+        let past_undamped = undamped.fold(start, |most, root| most.max(PAST_UNDAMPED * root.im));
         if envelope.limit < 1.0 - FINEST {
             let end = envelope.below_past(1.0).max(past_undamped);
             (end, transfer.recycled_phase(end)?)
         } else {
-            match neutral_tail(system, &transfer, &roots, 100.0 * fastest)? {
+            match neutral_tail(system, &transfer, &roots, FAR_ABOVE * fastest)? {
                 Some(tail) => tail,
                 None => return Ok(Stability::EndlessChain),
             }
@@ -91,7 +105,7 @@ pub fn stability(system: &System) -> Result<Stability> {
         (per_s * on_axis(start) * transfer.characteristic(on_axis(start)).log_slope()).re.round();
     let count = (roots.len() as f64 - at_origin) / (2.0 * per_s)
         - (turn + still_to_come - recycled_phase) / PI;
-    if (count - count.round()).abs() > 0.25 || count < -0.5 || count.is_nan() {
+    if (count - count.round()).abs() > COUNT_TOLERANCE || count < -0.5 || count.is_nan() {
         return Err(Error::NoConvergence { what: "the count of unstable poles" });
     }
     Ok(match count.round() as usize {
@@ -144,6 +158,20 @@ fn neutral_tail(
     roots: &[Complex],
     far: f64,
 ) -> Result<Option<(f64, f64)>> {
+    /// The phase is followed for `LEAST_TURNS` of the shortest delay, so that a slow drift
+    /// shows. `MOST_TURNS` of the longest limit the work.
+    const LEAST_TURNS: f64 = 500.0;
+    const MOST_TURNS: f64 = 2e4;
+    /// The walk starts where the longest delay lags by this many radians, which is next to
+    /// none.
+    const FIRST_LAG: f64 = 1e-9;
+    /// Without zeros on the right, the phase swings by up to a quarter turn for each factor.
+    /// The ratio of the delays estimates their number, up to this.
+    const MOST_FACTORS: f64 = 8.0;
+    /// The limit stands for the function only if their phases end within this many radians, and
+    /// if the walk got at least `LEAST_REACH` of the way to `far`.
+    const MOST_REMAINDER: f64 = 1.0;
+    const LEAST_REACH: f64 = 0.1;
     let Some(limit) = difference_part(system.in_own_variable().0)? else { return Ok(None) };
     let (delays, difference) = (limit.delays(), Transfer::new(&limit)?);
     let delay = difference.characteristic_delay();
@@ -151,16 +179,18 @@ fn neutral_tail(
     if single || delays.is_empty() || difference.changes_sign() {
         return Ok(None);
     }
-    let end = far.max(500.0 * TAU / delays[0]).min(2e4 * TAU / delay);
-    let Ok(drift) = phase_change(&difference, (1e-9 / delay, end), delay)? else { return Ok(None) };
-    if drift.abs() > FRAC_PI_2 * (delay / delays[0]).ceil().min(8.0) {
+    let end = far.max(LEAST_TURNS * TAU / delays[0]).min(MOST_TURNS * TAU / delay);
+    let Ok(drift) = phase_change(&difference, (FIRST_LAG / delay, end), delay)? else {
+        return Ok(None);
+    };
+    if drift.abs() > FRAC_PI_2 * (delay / delays[0]).ceil().min(MOST_FACTORS) {
         return Ok(None);
     }
     let s = on_axis(end);
     let principal: f64 = roots.iter().map(|root| (transfer.variable.at(s) - root).arg()).sum();
     let whole = divide(transfer.characteristic(s).value, difference.characteristic(s).value);
     let remainder = (whole * Complex::cis(-principal)).arg();
-    if remainder.abs() > 1.0 || end < 0.1 * far {
+    if remainder.abs() > MOST_REMAINDER || end < LEAST_REACH * far {
         return Err(Error::NoConvergence { what: "the count of unstable poles" });
     }
     Ok(Some((end, drift + remainder)))
@@ -187,9 +217,16 @@ impl Transfer<'_> {
     /// Whether a realization's characteristic function is that of its states alone, as it is for a
     /// Smith predictor with a perfect model.
     pub fn delays_cancel(&self) -> Result<bool> {
+        /// A few frequencies around the corners test the identity. The numbers are not round, so
+        /// that no frequency falls on a corner or on a whole turn of a delay.
+        const BELOW_CORNERS: f64 = 0.317;
+        const PAST_CORNERS: f64 = 3.17;
+        const PER_DECADE: f64 = 1.3;
+        /// A determinant this close to 1 differs from it only by rounding.
+        const ROUNDING: f64 = 1e-12;
         let Kind::Realized(realization) = &self.kind else { return Ok(false) };
         let (low, high) = span(&self.corners()?, self.characteristic_delay());
-        for omega in log_spaced(0.317 * low, 3.17 * high, 1.3) {
+        for omega in log_spaced(BELOW_CORNERS * low, PAST_CORNERS * high, PER_DECADE) {
             let turned = |entry, delay: f64| entry * Complex::cis(-delay * omega);
             let Some(loops) = by_source(realization, self.variable, omega, turned) else {
                 return Ok(false);
@@ -197,7 +234,7 @@ impl Transfer<'_> {
             let loops = loops.slice(s![..-1, ..-1]);
             let mut difference =
                 (Array2::<Complex>::eye(loops.nrows()) - loops).into_iter().collect::<Vec<_>>();
-            if (determinant(&mut difference, loops.nrows()) - 1.0).norm() > 1e-12 {
+            if (determinant(&mut difference, loops.nrows()) - 1.0).norm() > ROUNDING {
                 return Ok(false);
             }
         }

@@ -22,6 +22,9 @@ const FAINT_GAIN: f64 = 0.2;
 /// Differences below this are rounding error, as in the gain of an all-pass loop.
 const NOISE: f64 = 1e-13;
 
+/// A level is raised by this share, so that a bound which only equals it ends the search.
+const LEVEL_SLACK: f64 = 1e-9;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Crossing {
     pub omega: f64,
@@ -118,7 +121,9 @@ impl Point {
 
     /// A measure that is zero where |L| = 1, with its derivative.
     fn gain_excess(&self) -> (f64, f64) {
-        let square = self.gain.norm_sqr().min(1e300);
+        /// Keeps the quotient finite at a pole.
+        const LARGEST_SQUARE: f64 = 1e300;
+        let square = self.gain.norm_sqr().min(LARGEST_SQUARE);
         let excess = (square - 1.0) / (square + 1.0);
         (excess, (1.0 - excess * excess) * self.slope.re)
     }
@@ -146,15 +151,19 @@ struct ZeroFinder<M> {
 impl<M: Fn(&Point) -> (f64, f64)> ZeroFinder<M> {
     /// By Newton's method, which as a rule takes three samples; else by brackets.
     fn zero_between(&self, transfer: &Transfer, left: (f64, f64), right: (f64, f64)) -> Point {
+        /// If Newton's method needs more steps, the bracketing search is the safer way.
+        const MOST_STEPS: usize = 5;
+        /// Convergence is quadratic, so a relative step this short leaves only rounding error.
+        const LAST_STEP: f64 = 1e-8;
         let mut omega = left.0 + (right.0 - left.0) * left.1 / (left.1 - right.1);
-        for _ in 0..5 {
+        for _ in 0..MOST_STEPS {
             let point = Point::new(transfer, omega);
             let (value, slope) = (self.measure)(&point);
             let step = value / slope;
             omega -= step;
             if !(left.0..=right.0).contains(&omega) {
                 break;
-            } else if step.abs() * point.steepness.max(1.0 / omega) < 1e-8 {
+            } else if step.abs() * point.steepness.max(1.0 / omega) < LAST_STEP {
                 return Point { omega, gain: point.gain * (1.0 - point.slope * step), ..point };
             }
         }
@@ -233,6 +242,11 @@ impl Survey {
     /// Surveys a loop gain with one input and one output. `closed` is the loop closed, unless that
     /// is ill-posed.
     pub fn new(open: &System, closed: Option<&System>, scope: Scope) -> Result<Self> {
+        /// The walk starts at this share of the origin's radius, where the loop is near a power of
+        /// s.
+        const NEAR_ORIGIN: f64 = 0.03;
+        /// Without a delay, the loop is at its asymptote at this multiple of the highest corner.
+        const ABOVE_CORNERS: f64 = 300.0;
         let mut survey = Self::empty(scope);
         let transfer = Transfer::new(open)?;
         let closed = closed.map(Transfer::new).transpose()?;
@@ -245,14 +259,14 @@ impl Survey {
                 corners.extend(closed.as_corners(closed.principal_roots()?));
             }
         }
-        let start = 0.03 * finite_or_one(radius);
+        let start = NEAR_ORIGIN * finite_or_one(radius);
         survey.note_limit(0.0, dc_gain(open)?[[0, 0]]);
         let at_infinity = Self::of_limit(open.in_own_variable().0, scope)?;
         survey.final_gain = transfer.gain_bound(f64::INFINITY);
         if transfer.fraction(Complex::new(start, start)).num.value == Complex::ZERO {
             // The loop gain is zero, and the limits say it all.
         } else if delay == 0.0 {
-            let end = 300.0 * span(&corners, 0.0).1.max(start);
+            let end = ABOVE_CORNERS * span(&corners, 0.0).1.max(start);
             survey.scan(&transfer, (start, end), true)?;
         } else {
             let single = open.delays().len() == 1 && transfer.recycle_bound(start) == 0.0;
@@ -264,6 +278,13 @@ impl Survey {
 
     /// The survey of what the loop tends to at high frequency: a number, or a sum of delays.
     fn of_limit(open: &System, scope: Scope) -> Result<Self> {
+        /// The scan starts this share of a turn above frequency 0, so as not to start on a
+        /// crossover.
+        const FIRST_TURN: f64 = 0.01;
+        /// With one delay the limit is periodic, and a little over a period shows all of it.
+        const PERIODS: f64 = 1.1;
+        /// With several it need never repeat, so this many turns are taken as a sample.
+        const SAMPLED_TURNS: f64 = 300.0;
         let mut survey = Self::empty(scope);
         let limit = match open.ratio() {
             Some(ratio) => ratio.high_frequency_limit().map(System::from),
@@ -279,10 +300,10 @@ impl Survey {
             0 => survey.note_limit(0.0, dc_gain(&limit)?[[0, 0]]),
             1 => survey.scan(
                 &transfer,
-                (0.01 * turn, 1.1 * turn * transfer.longest_delay() / limit.delays()[0]),
+                (FIRST_TURN * turn, PERIODS * turn * transfer.longest_delay() / limit.delays()[0]),
                 false,
             )?,
-            _ => survey.scan(&transfer, (0.01 * turn, 300.0 * turn), false)?,
+            _ => survey.scan(&transfer, (FIRST_TURN * turn, SAMPLED_TURNS * turn), false)?,
         }
         Ok(survey)
     }
@@ -306,18 +327,35 @@ impl Survey {
         start: f64,
         single: bool,
     ) -> Result<()> {
+        /// A gain that ends at 1 or more may cross 1 for ever. It is followed to this multiple of
+        /// the highest corner, but for `MOST_TURNS` at most; the survey of the limit covers the
+        /// rest.
+        const PAST_CORNERS: f64 = 3.0;
+        /// Limits on the work, in turns of the delay. A search for the peaks of a loop with one
+        /// delay stops sooner, since the peaks of its bound show where else to look.
+        const MOST_TURNS: f64 = 2000.0;
+        const FEW_TURNS: f64 = 4.0;
+        /// No more corners than this lengthen the first scan.
+        const MOST_CORNERS: usize = 40;
+        /// The turns to scan on each side of a peak of the bound. One delay takes every phase in a
+        /// turn; several line up only now and then.
+        const TURNS_FOR_ONE_DELAY: f64 = 1.5;
+        const TURNS_FOR_SEVERAL: f64 = 100.0;
+        /// What is left unsearched is reported only if it can change a margin by more than this
+        /// factor.
+        const NOTICEABLE: f64 = 1.001;
         let delay = transfer.longest_delay();
         let turn = TAU / delay;
         let envelope = Envelope::new(corners, delay, |omega| transfer.gain_bound(omega));
         let mut unity = envelope.settled_past(1.0);
         if envelope.limit >= 1.0 - NOISE {
-            unity = unity.max(3.0 * span(corners, delay).1).min(2000.0 * turn);
+            unity = unity.max(PAST_CORNERS * span(corners, delay).1).min(MOST_TURNS * turn);
         }
         if unity.is_infinite() {
             return Err(Error::CoefficientRange);
         }
         // Each zero can put off the next phase crossover by a quarter of a turn.
-        let mut reached = unity + (1.0 + 0.25 * corners.len().min(40) as f64) * turn;
+        let mut reached = unity + (1.0 + 0.25 * corners.len().min(MOST_CORNERS) as f64) * turn;
         if self.scope == Scope::Margins {
             reached =
                 reached.max(envelope.below_past(LISTED_GAIN).min(unity + LISTED_TURNS * turn));
@@ -325,9 +363,9 @@ impl Survey {
         self.scan(transfer, (start, reached), true)?;
 
         let patient = !matches!(self.scope, Scope::PeaksAbove(_)) || !single;
-        let furthest = reached + turn * if patient { 2000.0 } else { 4.0 };
+        let furthest = reached + turn * if patient { MOST_TURNS } else { FEW_TURNS };
         loop {
-            let level = self.gain_that_matters().max(envelope.limit * (1.0 + 1e-9));
+            let level = self.gain_that_matters().max(envelope.limit * (1.0 + LEVEL_SLACK));
             let end = envelope.below_past(level);
             if end <= reached || level >= 1.0 {
                 return Ok(());
@@ -341,8 +379,8 @@ impl Survey {
         }
         // Far out, the phase turns so much faster than the gain changes that only its humps count.
         let level = self.gain_that_matters();
-        let half_width = turn * if single { 1.5 } else { 100.0 };
-        if !single && envelope.below_past(level.max(LISTED_GAIN) * 1.001) > reached {
+        let half_width = turn * if single { TURNS_FOR_ONE_DELAY } else { TURNS_FOR_SEVERAL };
+        if !single && envelope.below_past(level.max(LISTED_GAIN) * NOTICEABLE) > reached {
             self.unsearched_past = Some(reached);
         }
         for &(omega, _) in envelope.peaks.iter().filter(|peak| peak.1 > level) {
@@ -360,18 +398,26 @@ impl Survey {
 
     /// A loop gain below this size can neither raise a peak nor give a nearer gain margin.
     fn gain_that_matters(&self) -> f64 {
+        /// Ends the search while nothing is found yet: no gain margin above its inverse is sought.
+        const LEAST_GAIN: f64 = 1e-9;
         match self.scope {
             Scope::PeaksAbove(size) => 1.0 - 1.0 / size,
-            Scope::Sensitivity => (1.0 - 1.0 / self.highest[0].size).max(1e-9) * (1.0 + 1e-9),
+            Scope::Sensitivity => {
+                (1.0 - 1.0 / self.highest[0].size).max(LEAST_GAIN) * (1.0 + LEVEL_SLACK)
+            }
             Scope::Margins => {
                 let gains = self.phase_crossovers.iter().map(|crossing| crossing.gain.norm());
-                gains.filter(|&gain| gain < 1.0).fold(1e-9, f64::max) * (1.0 + 1e-9)
+                gains.filter(|&gain| gain < 1.0).fold(LEAST_GAIN, f64::max) * (1.0 + LEVEL_SLACK)
             }
         }
     }
 
     /// `from_origin` adds a first, long stride through the range where the loop is a power of s.
     fn scan(&mut self, transfer: &Transfer, range: (f64, f64), from_origin: bool) -> Result<()> {
+        /// A log-log slope this steep marks an undamped pole or zero.
+        const STEEPEST_CROSSING: f64 = 1e10;
+        /// The long first stride starts at this share of the range's start.
+        const FIRST_SAMPLE: f64 = 1e-3;
         let mut unit_gain = ZeroFinder { measure: Point::gain_excess, last: None };
         let mut real_gain = ZeroFinder { measure: Point::phase_sine, last: None };
         let mut last: Option<Point> = None;
@@ -383,7 +429,7 @@ impl Survey {
                 let left_half = point.gain.re < 0.0 || last.is_some_and(|last| last.gain.re < 0.0);
                 real_gain.visit(transfer, point, left_half, |found| {
                     // The phase also jumps at an undamped pole or zero, where L is not finite.
-                    if found.gain.re < 0.0 && found.omega * found.slope.norm() < 1e10 {
+                    if found.gain.re < 0.0 && found.omega * found.slope.norm() < STEEPEST_CROSSING {
                         self.phase_crossovers.push(found.crossing());
                     }
                 });
@@ -394,7 +440,7 @@ impl Survey {
             }
         };
         if from_origin {
-            visit(&Point::new(transfer, 1e-3 * range.0));
+            visit(&Point::new(transfer, FIRST_SAMPLE * range.0));
         }
         walk(
             range,
@@ -407,6 +453,8 @@ impl Survey {
     /// Whether the gain between two samples is too small for any peak that counts.
     #[inline]
     fn is_too_small(&self, left: &Point, right: &Point) -> bool {
+        /// The slope between two samples is taken to be at most this many times that at either.
+        const SLOPE_SAFETY: f64 = 2.0;
         let [sensitivity, complementary, balanced] = self.highest.map(|peak| peak.size);
         let level = match self.scope {
             Scope::PeaksAbove(size) => 1.0 - 1.0 / size,
@@ -415,13 +463,17 @@ impl Survey {
                 .min(complementary / (1.0 + complementary))
                 .min((balanced - 0.5) / (balanced + 0.5)),
         };
-        let headroom =
-            1.0 + 2.0 * (right.omega - left.omega) * left.slope.re.abs().max(right.slope.re.abs());
+        let headroom = 1.0
+            + SLOPE_SAFETY
+                * (right.omega - left.omega)
+                * left.slope.re.abs().max(right.slope.re.abs());
         level > 0.0
             && left.gain.norm_sqr().max(right.gain.norm_sqr()) * headroom * headroom < level * level
     }
 
     fn seek_peak(&mut self, transfer: &Transfer, function: Function, left: &Point, right: &Point) {
+        /// The walk keeps the change between samples well under this factor.
+        const MOST_CHANGE: f64 = 8.0;
         let record = self.highest[function as usize].size;
         let floor = match self.scope {
             Scope::Sensitivity if function != Function::Sensitivity => return,
@@ -433,8 +485,7 @@ impl Survey {
         if size > record * (1.0 + NOISE) {
             self.highest[function as usize] = Peak { function, size, at: right.crossing() };
         }
-        // The walk keeps the change between samples well under this factor.
-        if 8.0 * size < floor {
+        if MOST_CHANGE * size < floor {
             return;
         }
         let (rise, fall) = (left.log_slope_of(function), right.log_slope_of(function));

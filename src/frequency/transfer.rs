@@ -16,6 +16,14 @@ use crate::numeric::lu::{Entry, eliminate};
 use crate::numeric::polynomial::Polynomial;
 use crate::numeric::{Complex, divide, rough_norm};
 
+/// Where the terms cancel, the series replaces them while `|s| delay` is below this. Further out
+/// the cancellation costs few digits.
+const SERIES_REACH: f64 = 0.25;
+/// Each term can cancel one more power of s; up to `MOST_CANCELLED` are allowed for. Within its
+/// reach, `EXTRA_POWERS` more bring the series to rounding error.
+const MOST_CANCELLED: usize = 24;
+const EXTRA_POWERS: usize = 16;
+
 /// Both parts are divided by the same positive number.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Fraction {
@@ -56,7 +64,8 @@ pub(super) struct Part<'a> {
 impl<'a> Part<'a> {
     pub fn new(quasi: &'a Quasi, variable: Variable) -> Self {
         let cancels = quasi.terms().len() > 1 && quasi.series(1)[0] == 0.0;
-        let count = quasi.degree() + variable.per_s() * (quasi.terms().len().min(24) + 16);
+        let count = quasi.degree()
+            + variable.per_s() * (quasi.terms().len().min(MOST_CANCELLED) + EXTRA_POWERS);
         let series = cancels.then(|| Polynomial::ascending(quasi.series_in(variable, count)));
         let finite = |series: &Polynomial| series.coefficients().iter().all(|c| c.is_finite());
         Self { quasi, series: series.filter(finite) }
@@ -64,7 +73,7 @@ impl<'a> Part<'a> {
 
     /// Within this distance of the origin the series is used.
     pub fn series_radius(&self) -> f64 {
-        self.series.as_ref().map_or(0.0, |_| 0.25 / self.quasi.longest_delay())
+        self.series.as_ref().map_or(0.0, |_| SERIES_REACH / self.quasi.longest_delay())
     }
 
     #[inline(always)]
@@ -228,6 +237,9 @@ impl<'a> Transfer<'a> {
 
     /// The points of the s-plane that roots in the system's variable make themselves felt at.
     pub(super) fn as_corners(&self, mut roots: Vec<Complex>) -> Vec<Complex> {
+        /// A half-order bend spans twice as many decades, so a second corner this much higher makes
+        /// the grids cover it.
+        const BROAD_BEND: f64 = 30.0;
         roots.retain(|root| *root != Complex::ZERO);
         if self.variable == Variable::Root {
             // A root on the left has no image. Half-order bends are also twice as broad.
@@ -236,7 +248,7 @@ impl<'a> Transfer<'a> {
             };
             roots = roots
                 .iter()
-                .flat_map(|root| [image(root), (-30.0 * root.norm_sqr()).into()])
+                .flat_map(|root| [image(root), (-BROAD_BEND * root.norm_sqr()).into()])
                 .collect();
         }
         roots

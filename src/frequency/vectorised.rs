@@ -8,7 +8,16 @@ use crate::numeric::Complex;
 use crate::numeric::elementary::{MAX_ANGLE, exp, half_way, sin_cos, within_half_a_turn};
 use crate::numeric::fma::{Fma, fma};
 
+/// Points in a block. The four blocks in use then take 8 kB.
 const BLOCK: usize = 128;
+
+/// Within these sizes the plain formula for a quotient neither overflows nor underflows. The
+/// squares are those of the denominator's size.
+const SMALLEST_SQUARE: f64 = 1e-200;
+const LARGEST_SQUARE: f64 = 1e200;
+const LARGEST_PART: f64 = 1e100;
+/// The vectorised exponential is valid for arguments up to this size.
+const LARGEST_EXPONENT: f64 = 200.0;
 
 #[repr(align(64))]
 struct Block {
@@ -31,7 +40,7 @@ struct Points<'a> {
 pub fn values(ratio: &Ratio, points: &[Complex], reach: (f64, f64)) -> (Vec<Complex>, bool) {
     let (fma, (series_radius, delay)) = (fma!(), reach);
     let (mut all, mut failures) = (vec![Complex::ZERO; points.len()], 0);
-    let (most_im, most_re) = (MAX_ANGLE / delay, 200.0 / delay);
+    let (most_im, most_re) = (MAX_ANGLE / delay, LARGEST_EXPONENT / delay);
     let [mut s, mut num, mut den, mut scratch] = [EMPTY; 4];
     for (points, values) in points.chunks(BLOCK).zip(all.chunks_mut(BLOCK)) {
         let (count, mut off_axis) = (points.len().min(values.len()).min(BLOCK), 0);
@@ -45,9 +54,9 @@ pub fn values(ratio: &Ratio, points: &[Complex], reach: (f64, f64)) -> (Vec<Comp
         for (i, value) in values[..count].iter_mut().enumerate() {
             let size = fma.of(den.re[i], den.re[i], den.im[i] * den.im[i]);
             let (re, im) = (s.re[i].abs(), s.im[i].abs());
-            let sound = (size > 1e-200)
-                & (size < 1e200)
-                & (num.re[i].abs() + num.im[i].abs() < 1e100)
+            let sound = (size > SMALLEST_SQUARE)
+                & (size < LARGEST_SQUARE)
+                & (num.re[i].abs() + num.im[i].abs() < LARGEST_PART)
                 & (re + im >= series_radius)
                 & (im < most_im)
                 & (re < most_re);
@@ -67,6 +76,7 @@ pub fn values(ratio: &Ratio, points: &[Complex], reach: (f64, f64)) -> (Vec<Comp
 pub fn on_the_axis(ratio: &Ratio, points: &[Complex]) -> Option<Vec<Complex>> {
     let ([num], [den]) = (ratio.num().terms(), ratio.den().terms()) else { return None };
     let degree = num.polynomial.degree().max(den.polynomial.degree());
+    // Each kernel holds `N` even and `N` odd coefficients in registers, so the degree is under `2 N`.
     (degree < 8 && points.first()?.re == 0.0).then_some(())?;
     match degree {
         ..4 => along_the_axis::<2>(fma!(), [num, den], points),
@@ -107,7 +117,9 @@ fn along_the_axis<const N: usize>(
             let (c, d) = (fma.polynomial(den[0], square), omega * fma.polynomial(den[1], square));
             let (size, re, im) = (fma.of(c, c, d * d), fma.of(a, c, b * d), fma.of(b, c, -a * d));
             (rational.re[i], rational.im[i], sizes.im[i]) = (re, im, size.copysign(sizes.re[i]));
-            failures |= u64::from(!((size > 1e-200) & (size + re.abs() + im.abs() < 1e100)));
+            failures |= u64::from(
+                !((size > SMALLEST_SQUARE) & (size + re.abs() + im.abs() < LARGEST_PART)),
+            );
         }
         // One division serves the ratio and the delay.
         for i in 0..count {

@@ -8,7 +8,13 @@ const MAX_SAMPLES: usize = 12_000_000;
 /// The shortest step, relative to the frequency. A zero this close to the axis is on it.
 pub const FINEST: f64 = 1e-12;
 /// The change of a logarithm that a step aims for; up to twice this is accepted.
-const STRIDE: f64 = 0.6;
+pub const STRIDE: f64 = 0.6;
+
+/// A sample on a zero is moved by a relative distance that starts below the shortest step and
+/// grows. If `LARGEST_NUDGE` does not help, the cause is overflow and not a zero.
+const NUDGE_GROWTH: f64 = 4.0;
+const FIRST_NUDGE: f64 = 0.1 * FINEST;
+const LARGEST_NUDGE: f64 = 1e-2;
 
 pub trait Sample {
     /// The largest logarithmic slope among the entire functions followed; it is about the inverse
@@ -41,8 +47,8 @@ pub fn walk<S: Sample>(
             if steepness.is_finite() {
                 return Ok((omega * (1.0 + nudge), steepness, point));
             }
-            nudge = (4.0 * nudge).max(0.1 * FINEST);
-            if nudge > 1e-2 {
+            nudge = (NUDGE_GROWTH * nudge).max(FIRST_NUDGE);
+            if nudge > LARGEST_NUDGE {
                 return Err(Error::CoefficientRange);
             }
         }

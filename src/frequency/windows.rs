@@ -12,7 +12,11 @@ use crate::error::{Error, Result, positive};
 use crate::model::System;
 use crate::numeric::{interrupt, on_axis};
 
+/// Bounds the time that a very large `up_to` can take.
 const MOST_CROSSINGS: usize = 1_000_000;
+
+/// A phase margin under this many radians is zero: the poles are on the axis already.
+const NO_MARGIN: f64 = 1e-9;
 
 struct Switch {
     /// The next added delay at which it happens.
@@ -35,7 +39,7 @@ pub fn stable_delays(open: &System, up_to: f64) -> Result<Vec<(f64, f64)>> {
         let falls = transfer.log_slope(on_axis(crossing.omega)).im > 0.0;
         Switch {
             // One that is on the axis already has passed.
-            delay: if lag < 1e-9 { TAU } else { lag } / crossing.omega,
+            delay: if lag < NO_MARGIN { TAU } else { lag } / crossing.omega,
             period: TAU / crossing.omega,
             change: if falls { 2 } else { -2 },
         }

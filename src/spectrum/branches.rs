@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, Axis};
 
-use super::branch::{DETOURS, OpenLoop, Point};
+use super::branch::{DETOURS, GENERIC_GAIN, OpenLoop, Point};
 use super::roots::{Wanted, poles, zeros};
 use crate::error::{Error, Result};
 use crate::frequency::Transfer;
@@ -15,6 +15,9 @@ const FAR_LEFT: Complex = Complex::new(f64::NEG_INFINITY, 0.0);
 /// Where a branch is while the loop's instantaneous gain is -1.
 const PASSING: Complex = Complex::new(f64::INFINITY, 0.0);
 
+/// Without delays every root is returned, so the number asked for does not matter.
+const ANY_COUNT: usize = 10;
+
 fn closed_poles(plant: &System, gain: f64, count: usize) -> Result<Vec<Complex>> {
     let (gain, wanted) = (System::constant(gain), Wanted::Rightmost(count));
     match plant.feedback(&gain) {
@@ -25,12 +28,18 @@ fn closed_poles(plant: &System, gain: f64, count: usize) -> Result<Vec<Complex>>
 }
 
 fn is_same(a: Complex, b: Complex) -> bool {
-    rough_norm(a - b) <= 1e-9 * rough_norm(a)
+    /// Two followed roots within this relative distance differ only by their errors.
+    const SAME: f64 = 1e-9;
+    rough_norm(a - b) <= SAME * rough_norm(a)
 }
 
 /// On the negative real axis, or at the origin where that ends.
 fn is_at_the_cut(root: Complex, seed: Complex) -> bool {
-    root.im.abs() < -1e-2 * root.re || rough_norm(root) < 1e-4 * rough_norm(seed)
+    /// A root is at the cut within this angle of it, or once it has shrunk to `AT_ORIGIN` of
+    /// its seed.
+    const CUT_ANGLE: f64 = 1e-2;
+    const AT_ORIGIN: f64 = 1e-4;
+    root.im.abs() < -CUT_ANGLE * root.re || rough_norm(root) < AT_ORIGIN * rough_norm(seed)
 }
 
 /// Follows roots from one gain across all `logs` of gains; one column for each.
@@ -46,12 +55,25 @@ fn trace_by(
     logs: &[f64],
     detour: f64,
 ) -> Result<Array2<Complex>> {
+    /// Seeds are close already, so a few Newton steps refine them. A larger relative move than
+    /// `MOST_REFINEMENT` means that Newton's method has left for another root.
+    const NEWTON_STEPS: usize = 3;
+    const MOST_REFINEMENT: f64 = 1e-3;
+    /// Threads repay their start only for this many roots.
+    const THREADED_ROOTS: usize = 2000;
+    /// Branches within this relative distance are on the same root, to rounding.
+    const SAME_ROOT: f64 = 1e-12;
     let mut table = Array2::zeros((logs.len(), seeds.len()));
     let start = |&seed: &Complex| {
-        let polished = (0..3).fold(seed, |root, _| root + open.newton(root, from.exp().into()).0);
+        let polished =
+            (0..NEWTON_STEPS).fold(seed, |root, _| root + open.newton(root, from.exp().into()).0);
         Point::new(
             open,
-            if rough_norm(polished - seed) < 1e-3 * rough_norm(seed) { polished } else { seed },
+            if rough_norm(polished - seed) < MOST_REFINEMENT * rough_norm(seed) {
+                polished
+            } else {
+                seed
+            },
             from,
         )
     };
@@ -105,14 +127,16 @@ fn trace_by(
     let columns: Vec<usize> = (0..seeds.len()).collect();
     let pairs: Vec<&[usize]> =
         columns.chunk_by(|&i, &j| seeds[i].im > 0.0 && seeds[j] == seeds[i].conj()).collect();
-    for (own, found) in pairs.iter().zip(threads::map(&pairs, table.len() > 2000, follow)) {
+    for (own, found) in pairs.iter().zip(threads::map(&pairs, table.len() > THREADED_ROOTS, follow))
+    {
         table.slice_mut(ndarray::s![.., own[0]..own[0] + own.len()]).assign(&found?);
     }
     // Two branches that run together for two gains are one, and another was lost.
     for row in [0, logs.len().saturating_sub(2)].into_iter().filter(|_| logs.len() > 1) {
         for (i, j) in ndarray::indices((seeds.len(), seeds.len())) {
             let together = |row: usize| {
-                rough_norm(table[[row, i]] - table[[row, j]]) <= 1e-12 * rough_norm(table[[row, i]])
+                rough_norm(table[[row, i]] - table[[row, j]])
+                    <= SAME_ROOT * rough_norm(table[[row, i]])
                     && table[[row, i]].is_finite()
             };
             if i < j && !fixed[i] && !fixed[j] && together(row) && together(row + 1) {
@@ -130,6 +154,15 @@ pub fn by_continuation(
     levels: &[f64],
     count: usize,
 ) -> Result<Array2<Complex>> {
+    /// Seeds are taken at these offsets in `ln K` from the user's gains, which may well hit a
+    /// breakaway point. The numbers are not round for that reason.
+    const TOP_OFFSET: f64 = 0.013_7;
+    const PROBE_OFFSET: f64 = 0.021_3;
+    /// A branch can lead at middling gains only, so seeds are sought at these shares of the
+    /// range.
+    const PROBE_SHARES: [f64; 5] = [0.0, 0.25, 0.5, 0.75, 1.0];
+    /// A seed within this relative distance of a known branch is on it.
+    const KNOWN_ROOT: f64 = 1e-6;
     let from_zero = levels[0] == 0.0;
     let mut logs: Vec<f64> =
         levels[usize::from(from_zero)..].iter().map(|gain| gain.abs().ln()).collect();
@@ -137,15 +170,13 @@ pub fn by_continuation(
         return by_eigenvalues(model, levels);
     };
     let seeds_at = |log: f64, count: usize| closed_poles(model, open.sign * log.exp(), count);
-    // Off the user's gains, which may well hit a breakaway point.
-    let top = highest + 0.013_7;
+    let top = highest + TOP_OFFSET;
     let mut table;
     if model.is_lumped() {
         table = trace(open, &seeds_at(top, count)?, top, &logs)?;
     } else {
         // Branches that lead at some gain, and the mirror images of all that are listed.
-        let probes =
-            [0.0, 0.25, 0.5, 0.75, 1.0].map(|share| lowest + share * (highest - lowest) - 0.021_3);
+        let probes = PROBE_SHARES.map(|share| lowest + share * (highest - lowest) - PROBE_OFFSET);
         let asked = logs.clone();
         logs.extend(probes.iter().chain([&top]));
         logs.sort_by(f64::total_cmp);
@@ -160,7 +191,7 @@ pub fn by_continuation(
                 if !known
                     .iter()
                     .chain(&fresh)
-                    .any(|&other| rough_norm(root - other) <= 1e-6 * rough_norm(root))
+                    .any(|&other| rough_norm(root - other) <= KNOWN_ROOT * rough_norm(root))
                 {
                     fresh.push(root);
                 }
@@ -179,10 +210,17 @@ pub fn by_continuation(
 
 /// Where the branches through `roots`, at the gain `exp(log)`, are at zero gain.
 fn origins(model: &System, open: &OpenLoop, roots: &[Complex], log: f64) -> Result<Vec<Complex>> {
+    /// Lowering `ln K` by this takes the gain under rounding error, which stands for zero.
+    const TO_ZERO_GAIN: f64 = 40.0;
+    /// The failed steps allowed on the way to the detour and along it. Where a branch stops
+    /// short, it is still matched to the nearest pole.
+    const SIDEWAYS_RETRIES: usize = 30;
+    const DETOUR_RETRIES: usize = 100;
     let approach = |&root: &Complex| {
         let mut point = Point::new(open, root, log);
-        if root.is_finite() && point.advance(open, Complex::new(log, 1e-4), 30) {
-            point.advance(open, Complex::new(log - 40.0, 1e-4), 100);
+        if root.is_finite() && point.advance(open, Complex::new(log, DETOURS[0]), SIDEWAYS_RETRIES)
+        {
+            point.advance(open, Complex::new(log - TO_ZERO_GAIN, DETOURS[0]), DETOUR_RETRIES);
         }
         point.root
     };
@@ -227,12 +265,12 @@ fn matched(last: &[Complex], next: &[Complex], missing: Complex) -> Vec<Complex>
 /// Without delays, for what continuation cannot follow: gains of both signs, a root that passes
 /// through infinity, or roots that rounding blurs.
 pub fn by_eigenvalues(model: &System, levels: &[f64]) -> Result<Array2<Complex>> {
-    let beyond = 1.013_7 * max_abs(levels).copysign(levels[levels.len() - 1]);
-    let mut rows = vec![closed_poles(model, beyond, 10)?];
+    let beyond = GENERIC_GAIN * max_abs(levels).copysign(levels[levels.len() - 1]);
+    let mut rows = vec![closed_poles(model, beyond, ANY_COUNT)?];
     for &gain in levels.iter().rev() {
         interrupt::check()?;
         let missing = if gain == 0.0 { FAR_LEFT } else { PASSING };
-        rows.push(matched(&rows[rows.len() - 1], &closed_poles(model, gain, 10)?, missing));
+        rows.push(matched(&rows[rows.len() - 1], &closed_poles(model, gain, ANY_COUNT)?, missing));
     }
     Ok(Array2::from_shape_fn((levels.len(), rows[0].len()), |(k, j)| rows[levels.len() - k][j]))
 }

@@ -8,6 +8,7 @@ use super::entire::Entire;
 use crate::error::{Error, Result};
 use crate::numeric::{Complex, interrupt, rough_norm};
 
+/// Bounds the time of a search in a region that was chosen far too large.
 pub const MAX_ROOTS: usize = 100_000;
 const LOST: Error = Error::NoConvergence { what: "the search for roots" };
 const TOO_MANY: Error = Error::Limit {
@@ -24,7 +25,9 @@ pub struct Region {
 
 impl Region {
     pub fn new([left, right, bottom, top]: [f64; 4]) -> Result<Self> {
-        if [left, right, bottom, top].iter().all(|x| x.abs() < 1e150)
+        /// The square of a larger bound would be close to overflow.
+        const LARGEST_BOUND: f64 = 1e150;
+        if [left, right, bottom, top].iter().all(|x| x.abs() < LARGEST_BOUND)
             && left <= right
             && bottom <= top
         {
@@ -36,7 +39,9 @@ impl Region {
 
     /// The border belongs to the region, up to rounding.
     pub fn contains(&self, s: Complex) -> bool {
-        let slack = 1e-12 * rough_norm(s);
+        /// The relative error of a root that has converged.
+        const ROUNDING: f64 = 1e-12;
+        let slack = ROUNDING * rough_norm(s);
         let within = |x: f64, (low, high): (f64, f64)| low - slack <= x && x <= high + slack;
         within(s.re, self.re) && within(s.im, self.im)
     }
@@ -77,6 +82,21 @@ fn along(
     to: Complex,
     origin: Complex,
 ) -> Result<Option<(f64, Complex)>> {
+    /// Allows some tens of samples for each of `MAX_ROOTS` roots, with room for rejected steps.
+    const MOST_SAMPLES: usize = 20_000_000;
+    /// A term whose `delay * Re s` exceeds this has decayed far below rounding.
+    const DIED_OUT: f64 = 60.0;
+    /// The change of the logarithm that a step aims for.
+    const STRIDE: f64 = 0.7;
+    /// A step this short, relative to the point or at the origin to the side, means a root on
+    /// the side.
+    const FINEST_BY_POINT: f64 = 1e-13;
+    const FINEST_BY_SIDE: f64 = 1e-40;
+    /// A step is accepted if the phase turns within this many radians of what the slopes
+    /// predict, and if at its end the square of the predicted change is still under that of
+    /// about two strides.
+    const PHASE_TOLERANCE: f64 = 0.25;
+    const MOST_SQUARED_CHANGE: f64 = 2.0;
     let length = rough_norm(to - from);
     let heading = (to - from) / length;
     let sample = |s: Complex| {
@@ -87,22 +107,26 @@ fn along(
     // The slopes of a row of roots can cancel, so the delay limits the step too; but not far to the
     // right, where long delays have died out.
     let mut stride = f64::INFINITY;
-    for sampled in 0..20_000_000 {
+    for sampled in 0..MOST_SAMPLES {
         interrupt::check_at(sampled)?;
         let left = rough_norm(to - last.0);
         if left == 0.0 {
             return Ok(Some((turn, moment)));
         }
-        let delay = if last.0.re > 0.0 { f.delay().min(60.0 / last.0.re) } else { f.delay() };
+        let delay = if last.0.re > 0.0 { f.delay().min(DIED_OUT / last.0.re) } else { f.delay() };
         let steepness = last.2.norm_sqr().sqrt();
-        let step = (0.7 / steepness.max(delay)).min(stride).min(0.5 * length);
-        if !steepness.is_finite() || step < (1e-13 * rough_norm(last.0)).max(1e-40 * length) {
+        let step = (STRIDE / steepness.max(delay)).min(stride).min(0.5 * length);
+        if !steepness.is_finite()
+            || step < (FINEST_BY_POINT * rough_norm(last.0)).max(FINEST_BY_SIDE * length)
+        {
             return Ok(None);
         }
         let next = sample(if step >= left { to } else { last.0 + heading * step });
         let (moved, turned) = (next.0 - last.0, (next.1 * last.1.conj()).arg());
         let expected = (0.5 * (last.2 + next.2) * moved).im;
-        if (turned - expected).abs() < 0.25 && (next.2 * moved).norm_sqr() < 2.0 {
+        if (turned - expected).abs() < PHASE_TOLERANCE
+            && (next.2 * moved).norm_sqr() < MOST_SQUARED_CHANGE
+        {
             turn += turned;
             moment += 0.5 * moved * ((last.0 - origin) * last.2 + (next.0 - origin) * next.2);
             (last, stride) = (next, 2.0 * step);
@@ -144,8 +168,25 @@ fn multiple_root(
     radius: f64,
     count: usize,
 ) -> Option<Complex> {
-    let points = 64 + 2 * count;
-    for _ in 0..3 {
+    /// Points on the circle beyond those that the roots' own powers need. A root outside then
+    /// aliases into the low powers only by its relative distance to about this negative power.
+    const SPARE_POINTS: usize = 64;
+    /// Each round moves the circle to the mean that it found.
+    const MOST_ROUNDS: usize = 3;
+    /// The circle holds these roots alone if it counts them within `COUNT_TOLERANCE`, and if
+    /// the sum `BAND` places from the end, which shows roots just outside, is under
+    /// `OUTSIDE_TOLERANCE`.
+    const COUNT_TOLERANCE: f64 = 1e-3;
+    const BAND: usize = 8;
+    const OUTSIDE_TOLERANCE: f64 = 4e-3;
+    /// The noise of the sums is at least the rounding error of the points on the circle.
+    const ROUNDING_OF_POINTS: f64 = 1e-15;
+    /// The roots are one if the sums of their powers are within `NOISE_MARGIN` times the noise.
+    /// With more noise than `MOST_NOISE` that would prove nothing.
+    const MOST_NOISE: f64 = 1e-5;
+    const NOISE_MARGIN: f64 = 10.0;
+    let points = SPARE_POINTS + 2 * count;
+    for _ in 0..MOST_ROUNDS {
         let mut sums = vec![Complex::ZERO; points];
         for k in 0..points {
             let turn = Complex::cis(TAU * (k as f64 + 0.5) / points as f64);
@@ -158,14 +199,15 @@ fn multiple_root(
         }
         // These are the sums of the roots' powers. High ones are noise; the last show roots outside.
         let largest = |powers: &[Complex]| powers.iter().map(|p| p.norm()).fold(0.0, f64::max);
-        let alone = (sums[0] - count as f64).norm() < 1e-3 && sums[points - 8].norm() < 4e-3;
+        let alone = (sums[0] - count as f64).norm() < COUNT_TOLERANCE
+            && sums[points - BAND].norm() < OUTSIDE_TOLERANCE;
         if !alone {
             return None;
         }
-        let noise =
-            largest(&sums[count + 8..count + 16]).max(1e-15 * (1.0 + rough_norm(centre) / radius));
+        let noise = largest(&sums[count + BAND..count + 2 * BAND])
+            .max(ROUNDING_OF_POINTS * (1.0 + rough_norm(centre) / radius));
         centre += radius * sums[1] / count as f64;
-        if noise < 1e-5 && largest(&sums[2..=count]) < 10.0 * noise {
+        if noise < MOST_NOISE && largest(&sums[2..=count]) < NOISE_MARGIN * noise {
             return Some(centre);
         }
     }
@@ -175,6 +217,10 @@ fn multiple_root(
 /// A delay's roots lie in a row, each where the two before it point. They are all of the part's
 /// roots if as many are found as were counted, each clear of the others.
 fn row_of_roots(f: &impl Entire, part: &Census) -> Option<Vec<Complex>> {
+    /// The next root must lie this share of the mean gap further on to count as a new one.
+    const LEAST_ADVANCE: f64 = 0.2;
+    /// A root within this share of the gap of the real axis is real.
+    const NEARLY_REAL: f64 = 0.05;
     let gap = part.region.sides().1 / part.count as f64;
     if part.count < 2 || gap * f.delay() < 1.0 {
         return None;
@@ -192,7 +238,7 @@ fn row_of_roots(f: &impl Entire, part: &Census) -> Option<Vec<Complex>> {
             && interrupt::check_at(roots.len()).is_ok()
             && let Some(root) = f.polish(last + stride, gap)
             && part.region.contains(root)
-            && way * (root - last).im > 0.2 * gap
+            && way * (root - last).im > LEAST_ADVANCE * gap
         {
             (last, stride) = (root, root - last);
             roots.push(root);
@@ -200,7 +246,7 @@ fn row_of_roots(f: &impl Entire, part: &Census) -> Option<Vec<Complex>> {
     }
     // A mirror image this close would have been counted and not found.
     for root in &mut roots {
-        if root.im.abs() < 0.05 * gap && part.region.contains(root.conj()) {
+        if root.im.abs() < NEARLY_REAL * gap && part.region.contains(root.conj()) {
             root.im = 0.0;
         }
     }
@@ -208,7 +254,9 @@ fn row_of_roots(f: &impl Entire, part: &Census) -> Option<Vec<Complex>> {
 }
 
 fn split(f: &impl Entire, parent: &Census) -> Result<Option<[Census; 2]>> {
-    for share in [0.4871, 0.5629, 0.3917, 0.6833] {
+    /// Where to cut, in turn. None is a half, since roots often lie on a line of symmetry.
+    const SHARES: [f64; 4] = [0.4871, 0.5629, 0.3917, 0.6833];
+    for share in SHARES {
         let [first, second] = parent.region.cut(share);
         if let Some((a, b)) = census(f, first)?.zip(census(f, second)?)
             && a.count + b.count == parent.count
@@ -220,6 +268,16 @@ fn split(f: &impl Entire, parent: &Census) -> Result<Option<[Census; 2]>> {
 }
 
 fn locate(f: &impl Entire, whole: Census) -> Result<Vec<Complex>> {
+    /// Roots that stay together for `SUSPICIOUS_CUTS` cuts may be one multiple root. That is
+    /// tested for up to `MOST_MULTIPLICITY`, since the work grows as its square.
+    const SUSPICIOUS_CUTS: usize = 2;
+    const MOST_MULTIPLICITY: usize = 100;
+    /// So many cuts shrink each side by about 60 decades, and more would not part the roots.
+    const MOST_CUTS: usize = 400;
+    /// The circle round a multiple root, in diameters of its part. Where the part cannot be
+    /// cut, rounding swamps the function in it, and wider circles are tried.
+    const FIRST_CIRCLE: f64 = 0.4;
+    const WIDER_CIRCLES: [f64; 4] = [1.0, 3.0, 10.0, 100.0];
     let (mut roots, mut pending) = (Vec::new(), vec![(whole, 0)]);
     // `undivided` counts the cuts that have left these roots together.
     while let Some((part, undivided)) = pending.pop() {
@@ -235,11 +293,11 @@ fn locate(f: &impl Entire, whole: Census) -> Result<Vec<Complex>> {
         let mut found = match count {
             0 => continue,
             1 => f.polish(mean, size).filter(within),
-            2..=100 if undivided >= 2 => cluster(0.4),
+            2..=MOST_MULTIPLICITY if undivided >= SUSPICIOUS_CUTS => cluster(FIRST_CIRCLE),
             _ => None,
         };
         if found.is_none() {
-            if undivided < 400
+            if undivided < MOST_CUTS
                 && let Some(halves) = split(f, &part)?
             {
                 pending.extend(
@@ -247,7 +305,7 @@ fn locate(f: &impl Entire, whole: Census) -> Result<Vec<Complex>> {
                 );
                 continue;
             }
-            found = [1.0, 3.0, 10.0, 100.0].into_iter().find_map(cluster);
+            found = WIDER_CIRCLES.into_iter().find_map(cluster);
         }
         let mut root = found.ok_or(LOST)?;
         // The mirror image is a root too; if it is in the same part, the two are one.
@@ -261,17 +319,33 @@ fn locate(f: &impl Entire, whole: Census) -> Result<Vec<Complex>> {
 
 /// A rectangle a little larger than the part of `region` and its mirror image above the real axis.
 fn folded_census(f: &impl Entire, region: &Region) -> Result<Census> {
+    /// A width left of the axis costs samples too, and counts as this share of a height.
+    const WIDTH_WEIGHT: f64 = 0.1;
+    /// The unit of the margins stays clear of rounding, and above zero for a region that is a
+    /// point.
+    const LEAST_RELATIVE_SCALE: f64 = 1e-9;
+    const LEAST_SCALE: f64 = 1e-100;
+    /// Margins are tried in turn until no root lies on the border. They are not round and
+    /// differ from side to side, so that no border or cut falls on an axis or a round number.
+    const MARGINS: [f64; 4] = [0.0731, 0.1913, 0.4271, 1.1177];
+    const RIGHT_SHARE: f64 = 0.87;
+    const TOP_SHARE: f64 = 0.93;
     let (low, high) = (region.im.0.max(-region.im.1).max(0.0), region.im.1.max(-region.im.0));
     let ((width, _), delay) = (region.sides(), f.delay());
-    if (high - low).max(0.1 * (region.re.1.min(0.0) - region.re.0)) * delay > TAU * MAX_ROOTS as f64
+    if (high - low).max(WIDTH_WEIGHT * (region.re.1.min(0.0) - region.re.0)) * delay
+        > TAU * MAX_ROOTS as f64
     {
         return Err(TOO_MANY);
     }
-    let scale =
-        (width + high - low).min(1.0 / delay).max(1e-9 * (high + region.re.0.abs())).max(1e-100);
-    for margin in [0.0731, 0.1913, 0.4271, 1.1177].map(|share| share * scale) {
-        let re = (region.re.0 - margin, region.re.1 + 0.87 * margin);
-        if let Some(found) = census(f, Region { re, im: (low - margin, high + 0.93 * margin) })? {
+    let scale = (width + high - low)
+        .min(1.0 / delay)
+        .max(LEAST_RELATIVE_SCALE * (high + region.re.0.abs()))
+        .max(LEAST_SCALE);
+    for margin in MARGINS.map(|share| share * scale) {
+        let re = (region.re.0 - margin, region.re.1 + RIGHT_SHARE * margin);
+        if let Some(found) =
+            census(f, Region { re, im: (low - margin, high + TOP_SHARE * margin) })?
+        {
             return if found.count > MAX_ROOTS { Err(TOO_MANY) } else { Ok(found) };
         }
     }
@@ -287,8 +361,13 @@ fn folded_census(f: &impl Entire, region: &Region) -> Result<Census> {
 
 /// The roots in `region`, each as often as its multiplicity.
 pub fn roots_in(f: &impl Entire, region: &Region) -> Result<Vec<Complex>> {
+    /// A relative imaginary part below this is rounding error.
+    const REAL_TO_ROUNDING: f64 = 1e-13;
+    /// Where the function vanishes at 0, the nearest root is put there if within this share of
+    /// `1 / delay`.
+    const AT_ORIGIN: f64 = 1e-9;
     let mut roots = locate(f, folded_census(f, region)?)?;
-    for root in roots.iter_mut().filter(|root| root.im.abs() < 1e-13 * root.re.abs()) {
+    for root in roots.iter_mut().filter(|root| root.im.abs() < REAL_TO_ROUNDING * root.re.abs()) {
         root.im = 0.0;
     }
     roots.retain(|root| root.im >= 0.0);
@@ -298,7 +377,7 @@ pub fn roots_in(f: &impl Entire, region: &Region) -> Result<Vec<Complex>> {
     if f.jet(Complex::ZERO).value == Complex::ZERO {
         let nearest = roots.iter().copied().min_by(|a, b| a.norm().total_cmp(&b.norm()));
         for root in roots.iter_mut().filter(|root| Some(**root) == nearest) {
-            *root *= f64::from(root.norm() * f.delay() > 1e-9);
+            *root *= f64::from(root.norm() * f.delay() > AT_ORIGIN);
         }
     }
     roots.retain(|&root| region.contains(root));

@@ -18,6 +18,37 @@ use crate::numeric::polynomial::Polynomial;
 /// Unstable roots are all listed, as long as there are no more than this.
 const MANY: usize = 1000;
 
+/// A delay's roots are `2π / delay` apart and half lie above the real axis. So a box needs half
+/// that height for each root, and this share leaves some to spare.
+const HEIGHT_PER_ROOT: f64 = 0.6;
+/// The first box reaches this far past its line or the axis, in units of `1 / delay`. Over that
+/// distance the delay's gain changes by a factor of 20.
+const FIRST_WIDTH: f64 = 3.0;
+
+/// The first line lies just left of the axis, so that it counts undamped roots too. Places and
+/// strides are in units of `1 / delay`, and these two are not round, so that lines miss round roots.
+const FIRST_LINE: f64 = 1.3e-3;
+const FIRST_STRIDE: f64 = 0.71;
+/// Strides to the left stay short, since the number of roots grows exponentially there.
+const LONGEST_STRIDE: f64 = 3.0;
+const STRIDE_GROWTH: f64 = 1.3;
+/// Roots that are still too many right of this line are taken to go on for ever.
+const FURTHEST_RIGHT: f64 = 1e6;
+/// Limits the strides, and with them how far left the search goes.
+const MOST_STRIDES: usize = 2000;
+/// A line that meets a root is moved by this share of the gap to its neighbour. The first line has
+/// none, and takes `FIRST_GAP`.
+const NUDGE_SHARE: f64 = 0.0137;
+const FIRST_GAP: f64 = 1e-3;
+/// Bisection stops at these gaps, in units of `1 / delay`. Beside an endless chain each count grows
+/// costly, so that is located only roughly.
+const CHAIN_GAP: f64 = 2e-3;
+const FINEST_GAP: f64 = 1e-10;
+/// Finding twice the wanted roots and this many more is taken to be cheaper than bisecting on.
+const SPARE_ROOTS: usize = 8;
+/// The strip along a chain is doubled this often at most; then fewer roots are returned.
+const MOST_STRIPS: usize = 6;
+
 /// A system whose characteristic function at `s` is that of `system` at `s + shift`.
 fn shifted(system: &System, shift: f64) -> Result<System> {
     if let Some(ratio) = system.ratio() {
@@ -47,7 +78,9 @@ struct Line {
 }
 
 fn line_near(system: &System, mut at: f64, nudge: f64) -> Result<Line> {
-    for _ in 0..4 {
+    /// A line that is still on a root after this many moves is among too many to count.
+    const MOST_NUDGES: usize = 4;
+    for _ in 0..MOST_NUDGES {
         let count = match shifted(system, at).and_then(|moved| stability(&moved)) {
             Ok(Stability::Stable) => Some(0),
             Ok(Stability::Unstable { poles }) => Some(poles),
@@ -67,14 +100,19 @@ fn line_near(system: &System, mut at: f64, nudge: f64) -> Result<Line> {
 
 /// The roots right of `line`, which has `count` of them.
 fn right_of(f: &impl Entire, line: f64, count: usize) -> Result<Vec<Complex>> {
+    /// The box grows until it holds the roots. Width is cheap on the right, where the delays
+    /// have died out, so it grows much faster than the height.
+    const WIDTH_GROWTH: f64 = 30.0;
+    const MOST_BOXES: usize = 60;
     let unit = 1.0 / f.delay();
-    let (mut width, mut height) = (line.abs() + 3.0 * unit, 0.6 * TAU * unit * (count + 1) as f64);
-    for _ in 0..60 {
+    let (mut width, mut height) =
+        (line.abs() + FIRST_WIDTH * unit, HEIGHT_PER_ROOT * TAU * unit * (count + 1) as f64);
+    for _ in 0..MOST_BOXES {
         let found = roots_in(f, &Region { re: (line, line + width), im: (-height, height) })?;
         if found.len() >= count {
             return Ok(found);
         }
-        (width, height) = (width * 30.0, height * 2.0);
+        (width, height) = (width * WIDTH_GROWTH, height * 2.0);
     }
     Err(Error::NoConvergence { what: "the search for the dominant roots" })
 }
@@ -89,30 +127,31 @@ pub fn dominant(
 ) -> Result<(Vec<Complex>, Option<f64>)> {
     let unit = 1.0 / f.delay();
     let enough = |line: &Line| line.count.is_none_or(|count| count >= wanted);
-    let line = |at: f64, gap: f64| line_near(system, at, 0.0137 * gap);
-    let first = line(-1.3e-3 * unit, 1e-3 * unit)?;
+    let line = |at: f64, gap: f64| line_near(system, at, NUDGE_SHARE * gap);
+    let first = line(-FIRST_LINE * unit, FIRST_GAP * unit)?;
     if let Some(count) = first.count.filter(|count| (wanted..=MANY).contains(count)) {
         return Ok((right_of(f, first.at, count)?, None));
     }
-    // Small steps to the left: the number of roots grows exponentially there.
-    let (mut left, mut right, mut stride) = (first, first, 0.71 * unit);
-    for _ in 0..2000 {
+    // Brackets the wanted roots: `left` has enough on its right, and `right` has too few.
+    let (mut left, mut right, mut stride) = (first, first, FIRST_STRIDE * unit);
+    for _ in 0..MOST_STRIDES {
         if enough(&right) {
             (left, right) = (right, line(right.at + stride, stride)?);
             stride *= 2.0;
         } else if !enough(&left) {
             (right, left) = (left, line(left.at - stride, stride)?);
-            stride = (1.3 * stride).min(3.0 * unit);
+            stride = (STRIDE_GROWTH * stride).min(LONGEST_STRIDE * unit);
         }
-        if right.at > 1e6 * unit {
+        if right.at > FURTHEST_RIGHT * unit {
             return Err(Error::NoRightmostRoot);
         }
     }
     loop {
-        let gap = left.count.map_or(2e-3, |_| 1e-10) * unit;
+        let gap = left.count.map_or(CHAIN_GAP, |_| FINEST_GAP) * unit;
         match left.count {
             Some(count)
-                if count <= 2 * wanted + 8 || (right.at - left.at < gap && count < MAX_ROOTS) =>
+                if count <= 2 * wanted + SPARE_ROOTS
+                    || (right.at - left.at < gap && count < MAX_ROOTS) =>
             {
                 return Ok((right_of(f, left.at, count)?, None));
             }
@@ -123,8 +162,9 @@ pub fn dominant(
         *(if enough(&middle) { &mut left } else { &mut right }) = middle;
     }
     let mut roots = right_of(f, right.at, right.count.unwrap_or(0))?;
-    let (mut height, mut depth) = (0.6 * TAU * unit * (wanted + 1) as f64, 3.0 * unit);
-    for _ in 0..6 {
+    let (mut height, mut depth) =
+        (HEIGHT_PER_ROOT * TAU * unit * (wanted + 1) as f64, FIRST_WIDTH * unit);
+    for _ in 0..MOST_STRIPS {
         let strip = Region { re: (left.at - depth, right.at), im: (-height, height) };
         let mut low = roots_in(f, &strip)?;
         if roots.len() + low.len() >= wanted {

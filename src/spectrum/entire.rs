@@ -19,23 +19,36 @@ pub trait Entire {
 
     /// Newton's method, while it stays within `reach` of `start`.
     fn polish(&self, start: Complex, reach: f64) -> Option<Complex> {
+        /// A simple root takes a few steps. After this many, the caller does better with a smaller
+        /// region.
+        const MOST_STEPS: usize = 40;
+        /// Steps that stop shrinking are rounding error if they are below these shares of both the
+        /// root and the reach.
+        const NOISE_BY_ROOT: f64 = 1e-6;
+        const NOISE_BY_REACH: f64 = 1e-3;
+        /// A relative step this short has converged. A root at the origin has no size to compare
+        /// with, so there the step is held to `AT_ORIGIN` of the reach.
+        const CONVERGED: f64 = 1e-14;
+        const AT_ORIGIN: f64 = 1e-30;
         let (mut root, mut last) = (start, f64::INFINITY);
-        for _ in 0..40 {
+        for _ in 0..MOST_STEPS {
             let jet = self.jet(root);
             if jet.value == Complex::ZERO {
                 return Some(root);
             }
             let step = divide(jet.value, jet.slope);
             let (length, size) = (rough_norm(step), rough_norm(root));
-            // Steps that are tiny and have stopped shrinking are rounding error.
-            if length >= last && length < (1e-6 * size).min(1e-3 * reach).max(1e-14 * reach) {
+            if length >= last
+                && length
+                    < (NOISE_BY_ROOT * size).min(NOISE_BY_REACH * reach).max(CONVERGED * reach)
+            {
                 return Some(root);
             }
             (root, last) = (root - step, length);
             if !root.is_finite() || rough_norm(root - start) > reach {
                 return None;
             }
-            if length <= 1e-14 * size || length <= 1e-30 * reach {
+            if length <= CONVERGED * size || length <= AT_ORIGIN * reach {
                 return Some(root);
             }
         }
@@ -85,8 +98,11 @@ pub struct InRoot<'a> {
 impl<'a> InRoot<'a> {
     /// For imaginary parts up to `top`. Further right than that, the delays have died out.
     pub fn new(quasi: &'a Quasi, top: f64) -> Self {
+        /// The phase of `exp(-delay ν²)` turns at `2 |ν| delay`, and `|ν|` reaches `√2 top` before
+        /// the delay dies out. This is 2√2, rounded up.
+        const TURNING_RATE: f64 = 3.0;
         let delay = quasi.longest_delay();
-        Self { quasi, speed: (3.0 * top * delay).max(delay.sqrt()) }
+        Self { quasi, speed: (TURNING_RATE * top * delay).max(delay.sqrt()) }
     }
 }
 

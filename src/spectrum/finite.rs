@@ -9,6 +9,9 @@ use crate::numeric::{Complex, graph, max_abs};
 /// The eigenvalues of a matrix, and how far a change of its entries by rounding moves them,
 /// relative to their size.
 pub fn eigenvalues_with_doubt(a: Array2<f64>) -> Result<(Vec<Complex>, f64)> {
+    /// An eigenvalue counts as at least this share of the matrix, or one at 0 would seem ill-
+    /// conditioned.
+    const LEAST_SIZE: f64 = 1e-8;
     let (mut values, mut doubt) = (Vec::new(), 0.0f64);
     for block in graph::blocks(a.nrows(), |j, i| a[[i, j]] != 0.0) {
         let mut matrix = a.select(Axis(0), &block).select(Axis(1), &block);
@@ -20,7 +23,7 @@ pub fn eigenvalues_with_doubt(a: Array2<f64>) -> Result<(Vec<Complex>, f64)> {
             for (k, entry) in matrix.iter_mut().enumerate() {
                 *entry *= 1.0 + 2.0 * f64::EPSILON * (k as f64 * k as f64).sin();
             }
-            let (moved, floor) = (of(&matrix)?, 1e-8 * max_abs(&matrix));
+            let (moved, floor) = (of(&matrix)?, LEAST_SIZE * max_abs(&matrix));
             for value in &found {
                 let distance =
                     moved.iter().map(|other| (other - value).norm()).fold(f64::MAX, f64::min);
@@ -34,7 +37,9 @@ pub fn eigenvalues_with_doubt(a: Array2<f64>) -> Result<(Vec<Complex>, f64)> {
 
 /// `a - b`, where a remainder that is rounding error is zero. That keeps a cascade triangular.
 fn difference(a: f64, b: f64) -> f64 {
-    if (a - b).abs() <= 64.0 * f64::EPSILON * a.abs() { 0.0 } else { a - b }
+    /// The relative error that a run of eliminations can gather.
+    const ROUNDING: f64 = 64.0 * f64::EPSILON;
+    if (a - b).abs() <= ROUNDING * a.abs() { 0.0 } else { a - b }
 }
 
 /// The sections of a system with one input, one output and no delays, cut wherever a single signal
@@ -81,12 +86,15 @@ fn rank_one(matrix: &Array2<f64>) -> Option<(Array1<f64>, Array1<f64>)> {
 /// The matrix that moves the state while the outputs of a square system with no delays are held at
 /// zero. Its eigenvalues are the zeros. `None` if the system is singular everywhere.
 pub fn zero_dynamics(realization: &Realization) -> Option<Array2<f64>> {
+    /// An entry below this share of its terms is left over from a cancellation, and is no
+    /// pivot.
+    const LEAST_PIVOT: f64 = 1e-11;
     let (mut matrix, mut n) = (realization.matrix.clone(), realization.states);
     // Each entry's terms, in size: a feedthrough far below that is left over from a cancellation.
     let mut sizes = matrix.mapv(f64::abs);
     while matrix.nrows() > n {
         let largest = |columns: std::ops::Range<usize>| {
-            let clear = columns.filter(|&j| matrix[[n, j]].abs() > 1e-11 * sizes[[n, j]]);
+            let clear = columns.filter(|&j| matrix[[n, j]].abs() > LEAST_PIVOT * sizes[[n, j]]);
             clear.max_by(|&a, &b| matrix[[n, a]].abs().total_cmp(&matrix[[n, b]].abs()))
         };
         // The first output fixes an input; failing that a state, and its derivative takes its place.

@@ -2,7 +2,7 @@
 
 use ndarray::Array2;
 
-use super::branch::OpenLoop;
+use super::branch::{GENERIC_GAIN, OpenLoop};
 use super::contour::Region;
 use super::locus::{moving_part, root_locus};
 use super::roots::{Wanted, zeros};
@@ -20,13 +20,21 @@ pub(super) fn breakaways(
     ratio: Option<&Ratio>,
     table: &Array2<Complex>,
 ) -> Result<Vec<(f64, f64)>> {
+    /// The derivative has twice the loop's degree. Past this its roots lose digits, and sign
+    /// changes are sought instead.
+    const MOST_DEGREE: usize = 16;
+    /// Rounding splits a double root of the derivative by about this share.
+    const SAME_POINT: f64 = 1e-7;
+    /// The gain is level if a relative step of `PROBE` changes it by less than `MOST_CHANGE`.
+    const PROBE: f64 = 1e-6;
+    const MOST_CHANGE: f64 = 0.01;
     let knots = knots(open, table);
     let solved = ratio
-        .filter(|ratio| ratio.den().degree() <= 16)
+        .filter(|ratio| ratio.den().degree() <= MOST_DEGREE)
         .and_then(|ratio| level_points(ratio, &knots, open.removable).ok());
     let mut points = solved.unwrap_or_else(|| turning_points(open, &knots));
     points.sort_by(f64::total_cmp);
-    points.dedup_by(|a, b| (*a - *b).abs() <= 1e-7 * b.abs());
+    points.dedup_by(|a, b| (*a - *b).abs() <= SAME_POINT * b.abs());
     let gain_at = |s: f64| {
         let f = open.fraction(s.into());
         -divide(f.den.value, f.num.value).re
@@ -34,7 +42,7 @@ pub(super) fn breakaways(
     // At a multiple pole or zero the gain is not level, but 0 or infinite.
     let radius = open.transfer.origin_radius()?.min(1.0 + knots[knots.len() - 1] - knots[0]);
     let is_level = |&(s, gain): &(f64, f64)| {
-        (gain_at(s + 1e-6 * s.abs().max(radius)) / gain - 1.0).abs() < 0.01
+        (gain_at(s + PROBE * s.abs().max(radius)) / gain - 1.0).abs() < MOST_CHANGE
     };
     let mut found: Vec<_> = points.into_iter().map(|s| (s, gain_at(s))).filter(is_level).collect();
     found.sort_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
@@ -43,10 +51,12 @@ pub(super) fn breakaways(
 
 /// The real zeros of the loop's derivative. Where an odd number of branches meet, it keeps its sign.
 fn level_points(ratio: &Ratio, knots: &[f64], removable: usize) -> Result<Vec<f64>> {
+    /// Stands for the whole real axis, within the bounds that a region may have.
+    const FAR: f64 = 1e149;
     let (num, den) = (ratio.num(), ratio.den());
     let slope = &(&num.derivative() * den) + &(&den.derivative() * num).map(|p| p.scaled(-1.0));
     let (left, right) = match ratio.simple() {
-        Some(_) => (-1e149, 1e149),
+        Some(_) => (-FAR, FAR),
         None => (knots[0], knots[knots.len() - 1]),
     };
     let slope = Ratio::new(slope, Polynomial::constant(1.0).into())?.into();
@@ -60,6 +70,11 @@ fn level_points(ratio: &Ratio, knots: &[f64], removable: usize) -> Result<Vec<f6
 
 /// Points of the real axis that the branches pass, and one beyond each end.
 fn knots(open: &OpenLoop, table: &Array2<Complex>) -> Vec<f64> {
+    /// A delay has breakaway points of its own, within about this many `1 / delay` of the other
+    /// knots.
+    const DELAY_REACH: f64 = 3.0;
+    /// The outer knots lie a little more than the span of the others beyond them.
+    const OVERHANG: f64 = 1.1;
     let mut knots: Vec<f64> = Vec::new();
     for branch in table.columns() {
         let real = |k: usize| branch.get(k).is_some_and(|root| root.im == 0.0);
@@ -72,19 +87,24 @@ fn knots(open: &OpenLoop, table: &Array2<Complex>) -> Vec<f64> {
     knots.retain(|knot| knot.is_finite());
     knots.sort_by(f64::total_cmp);
     knots.dedup();
-    let beyond =
-        knots[knots.len() - 1] - knots[0] + if open.delay > 0.0 { 3.0 / open.delay } else { 0.0 };
-    knots.insert(0, knots[0] - 1.1 * beyond);
-    knots.push(knots[knots.len() - 1] + 1.1 * beyond);
+    let beyond = knots[knots.len() - 1] - knots[0]
+        + if open.delay > 0.0 { DELAY_REACH / open.delay } else { 0.0 };
+    knots.insert(0, knots[0] - OVERHANG * beyond);
+    knots.push(knots[knots.len() - 1] + OVERHANG * beyond);
     knots
 }
 
 /// As [`level_points`] for any loop, but only where the derivative changes its sign.
 fn turning_points(open: &OpenLoop, knots: &[f64]) -> Vec<f64> {
-    let parts = (400 / knots.len()).clamp(1, 16);
+    /// About this many samples are shared among the intervals, with up to `MOST_PARTS` in each.
+    const SAMPLES: usize = 400;
+    const MOST_PARTS: usize = 16;
+    /// Keeps the samples off the knots, which can be poles or zeros.
+    const OFFSET: f64 = 0.013;
+    let parts = (SAMPLES / knots.len()).clamp(1, MOST_PARTS);
     let between = |pair: &[f64]| {
         let (from, width) = (pair[0], pair[1] - pair[0]);
-        (0..parts).map(move |k| from + width * (k as f64 + 0.013) / parts as f64)
+        (0..parts).map(move |k| from + width * (k as f64 + OFFSET) / parts as f64)
     };
     let turning = |s: f64| {
         let f = open.fraction(s.into());
@@ -104,13 +124,15 @@ pub fn axis_crossings(
     gains: &[f64],
     order: Option<i64>,
 ) -> Result<Vec<(f64, f64)>> {
+    /// Keeps a crossing that is at the top gain to rounding.
+    const ROUNDING: f64 = 1e-9;
     let plant = moving_part(plant)?.0;
     let model = order.map_or(Ok(plant.clone()), |order| approximate(&plant, order))?;
     let mut found = Vec::new();
     for sign in [1.0, -1.0] {
         let top = gains.iter().fold(0.0, |most: f64, gain| most.max(gain * sign));
         // A little more than the top gain, so that the survey's loop is seldom a marginal one.
-        let reach = 1.013_7 * top * sign;
+        let reach = GENERIC_GAIN * top * sign;
         if top > 0.0 {
             let open = model.times(&System::constant(reach))?;
             let survey = Survey::new(
@@ -121,8 +143,9 @@ pub fn axis_crossings(
             let crossings =
                 survey.phase_crossovers.iter().map(|c| (c.omega, reach / c.gain.norm()));
             found.extend(
-                crossings
-                    .filter(|(omega, gain)| omega.is_finite() && gain.abs() <= top * (1.0 + 1e-9)),
+                crossings.filter(|(omega, gain)| {
+                    omega.is_finite() && gain.abs() <= top * (1.0 + ROUNDING)
+                }),
             );
         }
     }
@@ -134,6 +157,31 @@ pub fn axis_crossings(
 
 /// Positive gains that draw the branches smoothly, to well past the first loss of stability.
 pub fn default_gains(plant: &System, order: Option<i64>) -> Result<Vec<f64>> {
+    /// Gains are read on a ray just off the imaginary axis, which misses undamped poles and
+    /// zeros.
+    const RAY_ANGLE: f64 = 1.5;
+    /// The scale of the gains is the one that takes a root to this multiple of the outer
+    /// corner.
+    const PAST_CORNERS: f64 = 2.0;
+    /// Crossings of the axis set the top gain if within this multiple of that gain and that
+    /// corner.
+    const CROSSING_REACH: f64 = 3.0;
+    /// The top gain, as a multiple of the last such crossing's or else of the scale. They are
+    /// not round, so that no gain falls on a special one.
+    const PAST_CROSSING: f64 = 4.037;
+    const PAST_SCALE: f64 = 10.37;
+    /// The lowest gain has barely moved the slowest pole, but stays within 14 decades of the
+    /// top.
+    const BARELY_MOVED: f64 = 1e-3;
+    const LEAST_SHARE: f64 = 1e-14;
+    /// Enough gains for smooth branches. A coarse locus, at every `COARSE_STEP`-th, finds the
+    /// breakaways.
+    const GAINS: f64 = 300.0;
+    const COARSE_STEP: usize = 6;
+    /// Each breakaway gets this many gains on each side, at `NEAREST_GAIN` times the squares 1,
+    /// 4, 9, …
+    const EXTRA_GAINS: i32 = 8;
+    const NEAREST_GAIN: f64 = 1e-3;
     let plant = &moving_part(plant)?.0;
     let transfer = Transfer::new(plant)?;
     let delay = transfer.longest_delay();
@@ -143,19 +191,26 @@ pub fn default_gains(plant: &System, order: Option<i64>) -> Result<Vec<f64>> {
         radii.push(1.0 / delay);
     }
     let radius = if radii.is_empty() { 1.0 } else { max_abs(&radii) };
-    let needed =
-        |radius: f64| 1.0 / transfer.fraction(Complex::from_polar(radius, 1.5)).value().norm();
-    let far = Some(needed(2.0 * radius)).filter(|gain| gain.is_normal()).unwrap_or(1.0);
-    let crossings = axis_crossings(plant, &[3.0 * far], None)?;
-    let telling = crossings.iter().filter(|crossing| crossing.0 < 3.0 * radius);
-    let top = telling.map(|crossing| 4.037 * crossing.1).reduce(f64::max).unwrap_or(10.37 * far);
+    let needed = |radius: f64| {
+        1.0 / transfer.fraction(Complex::from_polar(radius, RAY_ANGLE)).value().norm()
+    };
+    let far = Some(needed(PAST_CORNERS * radius)).filter(|gain| gain.is_normal()).unwrap_or(1.0);
+    let crossings = axis_crossings(plant, &[CROSSING_REACH * far], None)?;
+    let telling = crossings.iter().filter(|crossing| crossing.0 < CROSSING_REACH * radius);
+    let top = telling
+        .map(|crossing| PAST_CROSSING * crossing.1)
+        .reduce(f64::max)
+        .unwrap_or(PAST_SCALE * far);
     let slowest = radii.iter().copied().fold(radius, f64::min);
-    let bottom = (1e-3 * needed(slowest).min(top)).max(1e-14 * top);
-    let mut gains = log_spaced(bottom, top, 300.0 / (top / bottom).log10());
+    let bottom = (BARELY_MOVED * needed(slowest).min(top)).max(LEAST_SHARE * top);
+    let mut gains = log_spaced(bottom, top, GAINS / (top / bottom).log10());
     // Branches leave a breakaway point as the square root of the gain.
-    let coarse: Vec<f64> = gains.iter().copied().step_by(6).chain([top]).collect();
+    let coarse: Vec<f64> = gains.iter().copied().step_by(COARSE_STEP).chain([top]).collect();
     for (_, meeting) in root_locus(plant, &coarse, order, None)?.breakaways {
-        gains.extend((-8..=8).map(|k: i32| meeting * (1.0 + 1e-3 * f64::from(k * k.abs()))));
+        gains.extend(
+            (-EXTRA_GAINS..=EXTRA_GAINS)
+                .map(|k: i32| meeting * (1.0 + NEAREST_GAIN * f64::from(k * k.abs()))),
+        );
     }
     gains.retain(|&gain| gain >= bottom);
     gains.sort_by(f64::total_cmp);

@@ -12,6 +12,7 @@ use crate::numeric::{Complex, ends, memory, rough_norm, threads};
 use crate::pade::{Pade, approximate};
 use crate::warning::{Warning, warning};
 
+/// The most roots in a locus, which then take 320 MB.
 const MAX_POINTS: usize = 20_000_000;
 
 pub struct Locus {
@@ -46,6 +47,14 @@ pub fn root_locus(
     order: Option<i64>,
     branches: Option<usize>,
 ) -> Result<Locus> {
+    /// By default a delay adds this many branches to those of the states: four pairs.
+    const DELAY_BRANCHES: usize = 8;
+    /// The memory to allow, in tables of roots, for the copies made while one is put together.
+    const TABLE_COPIES: usize = 5;
+    /// A gain within this relative distance of the one that cancels the delay is that gain.
+    const SAME_GAIN: f64 = 1e-13;
+    /// Keeps a breakaway point that is at the first or last gain to rounding.
+    const RANGE_SLACK: f64 = 1e-9;
     let (plant, fixed) = moving_part(plant)?;
     all_finite("gains", gains)?;
     if gains.is_empty() {
@@ -53,11 +62,11 @@ pub fn root_locus(
     }
     let model = order.map_or(Ok(plant.clone()), |order| with_approximants(&plant, order))?;
     let (finite, states) = (model.delays().is_empty(), Transfer::new(&model)?.order());
-    let count = if finite { states.max(1) } else { branches.unwrap_or(states + 8) };
+    let count = if finite { states.max(1) } else { branches.unwrap_or(states + DELAY_BRANCHES) };
     if gains.len().saturating_mul(count) > MAX_POINTS {
         return Err(Error::Limit { what: "gains times branches", limit: MAX_POINTS, hint: "" });
     }
-    memory::require::<Complex>(&[5, gains.len(), count + fixed.len()])?;
+    memory::require::<Complex>(&[TABLE_COPIES, gains.len(), count + fixed.len()])?;
     // A single delay's approximant is evaluated by its factors.
     let simple = order.zip(plant.ratio().filter(|ratio| ratio.simple().is_some()));
     let split =
@@ -70,7 +79,7 @@ pub fn root_locus(
         None => tabulated(&model, open, gains, count)?,
         Some((pivot, closed)) => {
             let beyond =
-                |gain: &f64| (gain - pivot) * f64::from((gain / pivot - 1.0).abs() > 1e-13);
+                |gain: &f64| (gain - pivot) * f64::from((gain / pivot - 1.0).abs() > SAME_GAIN);
             let open = |sign| OpenLoop::exact(&closed, sign);
             tabulated(&closed, open, &gains.iter().map(beyond).collect::<Vec<_>>(), count)?
         }
@@ -80,7 +89,7 @@ pub fn root_locus(
         true => artefacts(&plant, &roots, gains)?,
         false => Array2::from_elem(roots.dim(), false),
     };
-    let [least, most] = ends(gains).map(|gain| gain * (1.0 + 1e-9));
+    let [least, most] = ends(gains).map(|gain| gain * (1.0 + RANGE_SLACK));
     let range = least.min(0.0)..=most.max(0.0);
     let mut meetings = breakaways(&open(1.0)?, model.ratio(), &table)?;
     meetings.retain(|(s, gain)| range.contains(gain) && (*s > 0.0 || !plant.is_half_order()));
@@ -123,6 +132,9 @@ fn tabulated<'a>(
     gains: &[f64],
     count: usize,
 ) -> Result<(Vec<usize>, Array2<Complex>)> {
+    /// Continuation starts a little above the top gain, so the test allows for somewhat more
+    /// than that.
+    const HEADROOM: f64 = 1.02;
     let has_both_signs = [1.0, -1.0].iter().all(|sign| gains.iter().any(|gain| gain * sign > 0.0));
     let mut levels: Vec<f64> = gains.iter().map(|gain| gain + 0.0).collect();
     levels.extend(has_both_signs.then_some(0.0));
@@ -140,7 +152,7 @@ fn tabulated<'a>(
     };
     let table = if model.is_lumped() {
         let direct = model.realization().map_or(0.0, |r| r.matrix[[r.states, r.states]]);
-        let passes_infinity = levels.iter().any(|gain| 1.0 + 1.02 * gain * direct <= 0.0);
+        let passes_infinity = levels.iter().any(|gain| 1.0 + HEADROOM * gain * direct <= 0.0);
         match (!has_both_signs && !passes_infinity).then(followed) {
             None | Some(Err(Error::NoConvergence { .. })) => by_eigenvalues(model, &levels)?,
             Some(table) => table?,
@@ -152,6 +164,8 @@ fn tabulated<'a>(
 }
 
 fn artefacts(plant: &System, roots: &Array2<Complex>, gains: &[f64]) -> Result<Array2<bool>> {
+    /// Threads repay their start only for this many roots.
+    const THREADED_ROOTS: usize = 5000;
     let exact = OpenLoop::exact(plant, 1.0)?;
     let of_row = |&k: &usize| {
         let (row, mut found) = (roots.row(k), Vec::with_capacity(roots.ncols()));
@@ -163,18 +177,23 @@ fn artefacts(plant: &System, roots: &Array2<Complex>, gains: &[f64]) -> Result<A
         }
         found
     };
-    let found = threads::map(&Vec::from_iter(0..gains.len()), roots.len() > 5000, of_row);
+    let found = threads::map(&Vec::from_iter(0..gains.len()), roots.len() > THREADED_ROOTS, of_row);
     Ok(Array2::from_shape_vec(roots.dim(), found.concat()).expect("one for each root"))
 }
 
 /// Neighbouring roots of a delay equation are about `2π / delay` apart.
 fn is_near_a_root(exact: &OpenLoop, s: Complex, gain: f64) -> bool {
+    /// Newton's step to the exact root may be this share of `1 / delay`, far under the roots'
+    /// spacing.
+    const LONGEST_STEP: f64 = 0.1;
+    /// At a multiple root that step says little, so `|1 + K L|` under this counts too.
+    const LARGEST_RESIDUAL: f64 = 0.01;
     let fraction = exact.fraction(s);
     let (value, slope) = (
         fraction.den.value + gain * fraction.num.value,
         fraction.den.slope + gain * fraction.num.slope,
     );
     value.is_finite()
-        && (rough_norm(value) * exact.delay <= 0.1 * rough_norm(slope)
-            || rough_norm(value) <= 0.01 * rough_norm(fraction.den.value))
+        && (rough_norm(value) * exact.delay <= LONGEST_STEP * rough_norm(slope)
+            || rough_norm(value) <= LARGEST_RESIDUAL * rough_norm(fraction.den.value))
 }

@@ -56,9 +56,11 @@ pub(super) struct Factors {
 
 impl Factors {
     pub fn new(wanted: Wanted) -> Result<Self> {
+        /// A tenth of what a region may hold, since the search finds more roots than it returns.
+        const MOST_WANTED: usize = 10_000;
         match wanted {
-            Wanted::Rightmost(count) if !(1..=10_000).contains(&count) => {
-                Err(Error::argument("count", "from 1 to 10000", count))
+            Wanted::Rightmost(count) if !(1..=MOST_WANTED).contains(&count) => {
+                Err(Error::argument("count", format!("from 1 to {MOST_WANTED}"), count))
             }
             _ => {
                 Ok(Self { wanted, roots: Roots::default(), endless: false, on_a_chain: Vec::new() })
@@ -67,9 +69,12 @@ impl Factors {
     }
 
     pub fn add_eigenvalues(&mut self, matrix: ndarray::Array2<f64>) -> Result<()> {
+        /// Roots that rounding moves by more than this share have under four digits, and earn a
+        /// warning.
+        const ILL_CONDITIONED: f64 = 1e-4;
         let (values, doubt) = eigenvalues_with_doubt(matrix)?;
         self.roots.values.extend(values);
-        if doubt > 1e-4 {
+        if doubt > ILL_CONDITIONED {
             self.roots.warnings.push(warning!("ill_conditioned_roots", "some roots of this state space are ill-conditioned: rounding its entries moves them \
                  by {doubt:.0e} of their size"
             ));
@@ -83,12 +88,14 @@ impl Factors {
         f: &impl Entire,
         system: impl FnOnce() -> Result<System>,
     ) -> Result<()> {
+        /// A root with less damping than this may be on the axis.
+        const LEAST_DAMPING: f64 = 1e-9;
         match self.wanted {
             Wanted::In(region) => self.roots.values.extend(roots_in(f, &region)?),
             Wanted::Rightmost(count) => {
                 let (roots, chain) = dominant(f, &system()?, count)?;
                 if let Some(at) = chain.filter(|&at| {
-                    at >= 0.0 && roots.iter().all(|root| root.re < -1e-9 * root.norm())
+                    at >= 0.0 && roots.iter().all(|root| root.re < -LEAST_DAMPING * root.norm())
                 }) {
                     self.roots.warnings.push(warning!("root_chain", "the roots listed are stable, but an endless chain of others nears real part {}",
                         brief(at)
@@ -103,6 +110,9 @@ impl Factors {
     }
 
     pub fn add_quasi(&mut self, quasi: &Quasi) -> Result<()> {
+        /// No other root lies within this share of the series' radius, so one found there is at the
+        /// origin.
+        const AT_ORIGIN: f64 = 1e-3;
         let mut quasi = quasi.clone().advanced(quasi.shortest_delay());
         if let [only] = quasi.terms() {
             self.roots.values.extend(polynomial_roots(&only.polynomial)?);
@@ -124,8 +134,10 @@ impl Factors {
         };
         found.sort_by(|a, b| a.norm().total_cmp(&b.norm()));
         let leading = quasi.leading();
-        for root in
-            found.iter_mut().take(leading.order).filter(|root| root.norm() < 1e-3 * leading.radius)
+        for root in found
+            .iter_mut()
+            .take(leading.order)
+            .filter(|root| root.norm() < AT_ORIGIN * leading.radius)
         {
             *root = Complex::ZERO;
         }
@@ -187,9 +199,12 @@ impl Factors {
 
 /// Real parts that differ by rounding alone, as along a chain, are ordered by frequency.
 fn sort_rightmost_first(roots: &mut [Complex]) {
+    /// The error of a real part, as shares of itself and of the imaginary part.
+    const BY_REAL_PART: f64 = 1e-11;
+    const BY_FREQUENCY: f64 = 1e-15;
     roots.sort_by(|a, b| b.re.total_cmp(&a.re));
     let tie = |a: &Complex, b: &Complex| {
-        a.re - b.re <= 1e-11 * a.re.abs() + 1e-15 * a.im.abs().max(b.im.abs())
+        a.re - b.re <= BY_REAL_PART * a.re.abs() + BY_FREQUENCY * a.im.abs().max(b.im.abs())
     };
     for tied in roots.chunk_by_mut(tie) {
         tied.sort_by(|a, b| a.im.abs().total_cmp(&b.im.abs()).then(b.im.total_cmp(&a.im)));

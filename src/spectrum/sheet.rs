@@ -14,8 +14,12 @@ use crate::pade::{Band, corner_range, rational_approximation};
 use crate::warning::warning;
 
 fn in_s(roots: &[Complex]) -> Vec<Complex> {
+    /// A root within this angle of ν's imaginary axis is on the cut, and only one of its pair
+    /// is kept.
+    const ON_THE_CUT: f64 = 1e-9;
     let seen = roots.iter().filter(|root| {
-        root.re > 1e-9 * root.norm() || (root.re.abs() <= 1e-9 * root.norm() && root.im > 0.0)
+        root.re > ON_THE_CUT * root.norm()
+            || (root.re.abs() <= ON_THE_CUT * root.norm() && root.im > 0.0)
     });
     let at_origin = roots.iter().filter(|root| **root == Complex::ZERO).step_by(2);
     seen.chain(at_origin).map(|root| root * root).collect()
@@ -60,6 +64,13 @@ fn off_the_cut(
     find: fn(&System, Wanted) -> Result<Roots>,
     wanted: Wanted,
 ) -> Result<Roots> {
+    /// The approximation holds well past the corners, and inside its band to about `exp(-π² /
+    /// SPACING)`, which is 1e-7.
+    const BELOW_CORNERS: f64 = 1e-3;
+    const ABOVE_CORNERS: f64 = 3e3;
+    const SPACING: f64 = 0.6;
+    /// Its roots within this angle of the negative real axis only stand for the cut.
+    const CUT_ANGLE: f64 = 1e-3;
     let reach = |count: usize| (count + 2) as f64 * PI / system.delays()[system.delays().len() - 1];
     let region = match wanted {
         Wanted::In(region) => region,
@@ -68,13 +79,19 @@ fn off_the_cut(
         }
     };
     let (low, high) = corner_range(system)?;
-    let band = Band { low: 1e-3 * low, high: 3e3 * high, spacing: 0.6 };
+    let band = Band { low: BELOW_CORNERS * low, high: ABOVE_CORNERS * high, spacing: SPACING };
     let mut values = find(&rational_approximation(system, band)?, Wanted::In(region))?.values;
-    values.retain(|root| root.im.abs() > -1e-3 * root.re);
+    values.retain(|root| root.im.abs() > -CUT_ANGLE * root.re);
     Roots::among_endless(values, wanted)
 }
 
 fn exactly(quasi: &Quasi, wanted: Wanted) -> Result<Roots> {
+    /// Limits the work: the search ends at about a thousand times its first frequency.
+    const MOST_DOUBLINGS: usize = 10;
+    /// Missed roots are looked for up to this multiple of the bound, past which the highest
+    /// powers decide, on a grid with steps of 8 %.
+    const PAST_BOUND: f64 = 10.0;
+    const PER_DECADE: f64 = 30.0;
     let mut quasi = quasi.clone().advanced(quasi.shortest_delay());
     let fixed = cancel(&mut [&mut quasi], Modes::All)?;
     let within = |right: f64, top: f64| {
@@ -102,7 +119,7 @@ fn exactly(quasi: &Quasi, wanted: Wanted) -> Result<Roots> {
     }
     let furthest = 2.0 * Polynomial::ascending(sizes).root_scale();
     let mut omega = (count + 2) as f64 * PI / quasi.longest_delay();
-    let mut doublings = 0..10;
+    let mut doublings = 0..MOST_DOUBLINGS;
     loop {
         let roots =
             Roots::among_endless(within(furthest.max(omega.sqrt()), omega.sqrt())?, wanted)?;
@@ -114,7 +131,7 @@ fn exactly(quasi: &Quasi, wanted: Wanted) -> Result<Roots> {
             delayed.map(|t| t.polynomial.at(x).norm() * (-edge * t.delay).exp()).sum::<f64>()
                 > principal.at(x).norm()
         };
-        let beyond = log_spaced(omega, omega.max(furthest * furthest) * 10.0, 30.0);
+        let beyond = log_spaced(omega, omega.max(furthest * furthest) * PAST_BOUND, PER_DECADE);
         let is_endless = is_outweighed(&beyond[beyond.len() - 1]) && roots.values.len() >= count;
         if !beyond.iter().any(is_outweighed) && roots.values.len() >= count
             || is_endless

@@ -110,12 +110,15 @@ impl System {
     }
 
     pub fn power(&self, exponent: i64) -> Result<Self> {
+        /// A power is taken as that many products, so this bounds the time.
+        const LARGEST_EXPONENT: u64 = 1000;
         let (outputs, inputs) = self.shape();
         if outputs != inputs {
             return Err(Error::argument("the base of a power", "square", self.shape()));
         }
-        if exponent.unsigned_abs() > 1000 {
-            return Err(Error::argument("the exponent", "between -1000 and 1000", exponent));
+        if exponent.unsigned_abs() > LARGEST_EXPONENT {
+            let range = format!("between -{LARGEST_EXPONENT} and {LARGEST_EXPONENT}");
+            return Err(Error::argument("the exponent", range, exponent));
         }
         let identity = Self::constant(1.0).repeated(outputs)?.into_owned();
         let base = if exponent < 0 { identity.over(self)? } else { self.clone() };

@@ -8,9 +8,11 @@ use std::collections::BTreeMap;
 use super::{Quasi, Ratio, Realization, Term};
 use crate::numeric::polynomial::Polynomial;
 
+/// Past this order, coefficients can lose digits that the state space keeps.
 const MOST_STATES: usize = 12;
+/// A set of columns is held in the bits of a `u32`.
 const MOST_SIGNALS: usize = 31;
-/// Over all minors of one size.
+/// Bounds the work. It counts the terms of all minors of one size.
 const MOST_TERMS: usize = 5000;
 
 /// A sum of products, and the sum of their sizes.
@@ -23,12 +25,16 @@ struct Minor {
 impl Minor {
     /// Without what is only rounding error; `None` if the rest has lost many digits.
     fn cleaned(&self) -> Option<Quasi> {
+        /// A coefficient above `SOUND` times its terms keeps about twelve digits, and one below
+        /// `ROUNDING` times them is zero. One in between cannot be trusted as either.
+        const SOUND: f64 = 1e-4;
+        const ROUNDING: f64 = 1e-14;
         let term = |Term { delay, polynomial }: &Term| {
             let gap = |other: &&Term| (other.delay - delay).abs();
             let sizes = self.size.terms().iter().min_by(|a, b| gap(a).total_cmp(&gap(b)))?;
             let kept = |(k, &c): (usize, &f64)| match c.abs() / sizes.polynomial.coefficient(k) {
-                share if share > 1e-4 => Some(c),
-                share => (c == 0.0 || share < 1e-14).then_some(0.0),
+                share if share > SOUND => Some(c),
+                share => (c == 0.0 || share < ROUNDING).then_some(0.0),
             };
             let each: Option<_> = polynomial.coefficients().iter().enumerate().map(kept).collect();
             Some(Term { delay: *delay, polynomial: Polynomial::ascending(each?) })

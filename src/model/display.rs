@@ -8,6 +8,9 @@ use crate::numeric::text::significant;
 
 const DIGITS: usize = 6;
 
+/// More delays than this would not fit on a line, and are only counted.
+const MOST_LISTED: usize = 10;
+
 fn join_signed(parts: impl Iterator<Item = String>) -> String {
     let joined = parts.reduce(|sum, part| match part.strip_prefix('-') {
         Some(magnitude) => format!("{sum} - {magnitude}"),
@@ -97,7 +100,7 @@ impl Display for System {
                     self.delays().iter().map(|&d| significant(d, DIGITS)).collect();
                 match delays.len() {
                     0 => Ok(()),
-                    1..=10 => write!(f, " with delays {}", delays.join(", ")),
+                    1..=MOST_LISTED => write!(f, " with delays {}", delays.join(", ")),
                     count => write!(f, " with {count} different delays"),
                 }
             }

@@ -6,6 +6,7 @@ use super::{Form, Ratio, Realization, System};
 use crate::error::{Error, Result};
 use crate::numeric::{lu, memory, series};
 
+/// Bounds the work, which grows as the square of the count.
 const MAX_COEFFICIENTS: usize = 1000;
 
 fn check_count(count: usize) -> Result<()> {

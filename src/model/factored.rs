@@ -8,10 +8,18 @@ use crate::numeric::polynomial::Polynomial;
 /// Up to this order, coefficients keep the roots to about nine digits unless they cancel.
 const LOW_ORDER: usize = 8;
 
+/// Coefficients that outweigh their sum by more than this lose five digits of the response.
+const MOST_CANCELLATION: f64 = 1e5;
+
 /// Real factors of the second degree, by the size of their roots, and last any of the first.
 fn factors(name: &'static str, roots: &[Complex]) -> Result<Vec<Polynomial>> {
-    let is_real = |root: &&Complex| root.im.abs() <= 1e-14 * root.re.abs();
-    let has_mirror = |a: &Complex| roots.iter().any(|b| (a - b.conj()).norm() <= 1e-9 * a.norm());
+    /// A relative imaginary part below this is rounding error.
+    const REAL_TO_ROUNDING: f64 = 1e-14;
+    /// Looser, since the two roots of a pair may have been computed apart.
+    const SAME_PAIR: f64 = 1e-9;
+    let is_real = |root: &&Complex| root.im.abs() <= REAL_TO_ROUNDING * root.re.abs();
+    let has_mirror =
+        |a: &Complex| roots.iter().any(|b| (a - b.conj()).norm() <= SAME_PAIR * a.norm());
     let (mut real, mut upper): (Vec<&Complex>, Vec<_>) = roots.iter().partition(is_real);
     upper.retain(|root| root.im > 0.0);
     if !roots.iter().all(has_mirror) || real.len() + 2 * upper.len() != roots.len() {
@@ -34,7 +42,7 @@ impl System {
         let (nums, dens) = (factors("zeros", zeros)?, factors("poles", poles)?);
         let (one, gain) = (Polynomial::constant(1.0), finite("gain", gain)?);
         let whole = |parts: &[Polynomial]| parts.iter().fold(one.clone(), |all, part| &all * part);
-        let is_low = poles.len() <= LOW_ORDER && whole(&dens).cancellation() < 1e5;
+        let is_low = poles.len() <= LOW_ORDER && whole(&dens).cancellation() < MOST_CANCELLATION;
         if is_low || zeros.len() > poles.len() {
             return Ok(Ratio::new(whole(&nums).scaled(gain).into(), whole(&dens).into())?.into());
         }

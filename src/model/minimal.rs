@@ -174,12 +174,14 @@ fn with_delays_after(
     places: &[Place],
     after: &[f64],
 ) -> Result<Realization> {
+    /// The delays are differences of others, and known only to this share of the longest.
+    const ROUNDING: f64 = 1e-14;
     let longest = places.iter().map(|&at| elements[at].num().shortest_delay()).fold(0.0, f64::max);
     // Each signal with each of its delays, once.
     let tap = |taps: &mut Vec<(usize, f64)>, signal: usize, delay: f64| {
-        let delay = if delay < 1e-14 * longest { 0.0 } else { delay };
+        let delay = if delay < ROUNDING * longest { 0.0 } else { delay };
         let is_it =
-            |tap: &(usize, f64)| tap.0 == signal && (tap.1 - delay).abs() <= 1e-14 * longest;
+            |tap: &(usize, f64)| tap.0 == signal && (tap.1 - delay).abs() <= ROUNDING * longest;
         taps.iter().position(is_it).unwrap_or_else(|| {
             taps.push((signal, delay));
             taps.len() - 1
@@ -208,17 +210,22 @@ fn with_delays_after(
 
 /// `base + left · right`. Rounding error that is left of a cancellation would pose as a path.
 fn clean_sum(base: ArrayView2<f64>, left: &Array2<f64>, right: &Array2<f64>) -> Array2<f64> {
+    /// An entry below this share of its terms is what is left of a cancellation.
+    const CANCELLED: f64 = 1e-11;
     let (mut sum, sizes) = (&base + &left.dot(right), left.abs().dot(&right.abs()));
-    sum.zip_mut_with(&sizes, |entry, size| *entry *= f64::from(entry.abs() > 1e-11 * size));
+    sum.zip_mut_with(&sizes, |entry, size| *entry *= f64::from(entry.abs() > CANCELLED * size));
     sum
 }
 
 impl Realization {
     /// How many modes do not clearly decay, with the delays cut open.
     pub(super) fn lasting_modes(&self) -> Result<usize> {
+        /// Rounding moves a double integrator by about 1e-8 of the fastest mode, which this still
+        /// counts.
+        const LEAST_DECAY: f64 = 1e-7;
         let modes = self.delay_free_poles()?;
         let fastest = modes.iter().map(|mode| mode.norm()).fold(0.0, f64::max);
-        Ok(modes.iter().filter(|mode| mode.re >= -1e-7 * fastest).count())
+        Ok(modes.iter().filter(|mode| mode.re >= -LEAST_DECAY * fastest).count())
     }
 
     /// Without the modes at `poles` that are unseen or out of reach, and how many of those last.

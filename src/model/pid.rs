@@ -39,8 +39,11 @@ impl Pid {
 
     /// A controller with no filter, followed by `1 / (lag s + 1)`.
     pub fn with_lag(self, lag: f64) -> Self {
+        /// A gain that cancels to this share is rounding error, and would pose as proportional
+        /// action.
+        const CANCELLED: f64 = 1e-13;
         let kp = self.kp - self.ki * lag;
-        let kp = if kp.abs() < 1e-13 * self.kp.abs() { 0.0 } else { kp };
+        let kp = if kp.abs() < CANCELLED * self.kp.abs() { 0.0 } else { kp };
         Self { kp, ki: self.ki, kd: self.kd - kp * lag, tf: lag }
     }
 
@@ -66,10 +69,12 @@ impl Pid {
 
     /// `(kc, ti, td, tf)` of [`Self::from_series`], with `ti` the longer time.
     pub fn series(&self) -> Result<(f64, f64, f64, f64)> {
+        /// A double zero, at `ti = 4 td`, can round to a discriminant this far below 0.
+        const ROUNDING: f64 = 1e-14;
         let tf = if self.kd == 0.0 { 0.0 } else { self.tf };
         let (a, b, c) = (self.kp * tf + self.kd, self.kp + self.ki * tf, self.ki);
         let discriminant = 1.0 - 4.0 * (a / b) * (c / b);
-        if b == 0.0 || discriminant < -1e-14 {
+        if b == 0.0 || discriminant < -ROUNDING {
             let reason = "its zeros are complex (ti < 4 td), or it has no proportional action";
             return Err(Error::does_not_apply("the series form", reason));
         }

@@ -27,11 +27,15 @@ pub struct Leading {
 
 /// Sums of delays differ by rounding: 0.1 + 0.2 is the same delay as 0.3.
 pub(super) fn same_delay(a: f64, b: f64) -> bool {
-    (a - b).abs() <= 8.0 * f64::EPSILON * a.abs().max(b.abs())
+    /// The relative error of a sum of several delays.
+    const ROUNDING: f64 = 8.0 * f64::EPSILON;
+    (a - b).abs() <= ROUNDING * a.abs().max(b.abs())
 }
 
 impl Quasi {
     pub fn new(mut terms: Vec<Term>) -> Self {
+        /// A polynomial whose every coefficient cancels to this share is zero.
+        const CANCELLED: f64 = 1e-14;
         terms.sort_by(|a, b| a.delay.total_cmp(&b.delay));
         terms.dedup_by(|next, kept| {
             let same = same_delay(next.delay, kept.delay);
@@ -40,7 +44,7 @@ impl Quasi {
                 // What is left of a cancelled delay would still have endless roots.
                 let mut pairs = sum.coefficients().iter().enumerate();
                 let is_rounding =
-                    pairs.all(|(k, c)| c.abs() <= 1e-14 * next.polynomial.coefficient(k).abs());
+                    pairs.all(|(k, c)| c.abs() <= CANCELLED * next.polynomial.coefficient(k).abs());
                 kept.polynomial = if is_rounding { Polynomial::default() } else { sum };
             }
             same
@@ -98,6 +102,8 @@ impl Quasi {
     }
 
     pub fn series_in(&self, variable: Variable, count: usize) -> Vec<f64> {
+        /// The error of a coefficient, relative to its terms, each of which is a running product.
+        const SERIES_ROUNDING: f64 = 32.0 * f64::EPSILON;
         let (mut sums, mut sizes) = (vec![0.0; count], vec![0.0; count]);
         for term in &self.0 {
             for (power, &coefficient) in term.polynomial.coefficients().iter().enumerate() {
@@ -110,7 +116,7 @@ impl Quasi {
             }
         }
         for (sum, size) in sums.iter_mut().zip(sizes) {
-            if sum.abs() < 32.0 * f64::EPSILON * size {
+            if sum.abs() < SERIES_ROUNDING * size {
                 *sum = 0.0;
             }
         }
@@ -123,8 +129,14 @@ impl Quasi {
 
     /// The order and the radius are in terms of `variable`.
     pub fn leading_in(&self, variable: Variable) -> Leading {
-        let series =
-            self.series_in(variable, self.degree() + variable.per_s() * (self.0.len().min(24) + 3));
+        /// Each term can cancel one more power of s; up to `MOST_CANCELLED` are allowed for. The
+        /// radius is read from `EXTRA_POWERS` more.
+        const MOST_CANCELLED: usize = 24;
+        const EXTRA_POWERS: usize = 3;
+        let series = self.series_in(
+            variable,
+            self.degree() + variable.per_s() * (self.0.len().min(MOST_CANCELLED) + EXTRA_POWERS),
+        );
         let turning = if variable == Variable::S {
             self.longest_delay()
         } else {

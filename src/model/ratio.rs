@@ -190,6 +190,9 @@ fn unshared(a: &Quasi, b: &Quasi) -> Result<(Quasi, Quasi)> {
 }
 
 fn check_limits(part: &Quasi) -> Result<()> {
+    /// Coefficients that outweigh their sum by more than this leave the response under ten
+    /// digits.
+    const MOST_CANCELLATION: f64 = 2e6;
     let hint = "; build the system in state space";
     let too_many = |what, limit| Err(Error::Limit { what, limit, hint });
     if part.degree() > MAX_DEGREE {
@@ -198,8 +201,9 @@ fn check_limits(part: &Quasi) -> Result<()> {
     if part.terms().len() > MAX_TERMS {
         return too_many("the number of different delays", MAX_TERMS);
     }
-    if let Some(polynomial) =
-        part.polynomials().find(|p| p.degree() > SAFE_DEGREE && p.cancellation() > 2e6)
+    if let Some(polynomial) = part
+        .polynomials()
+        .find(|p| p.degree() > SAFE_DEGREE && p.cancellation() > MOST_CANCELLATION)
     {
         return Err(Error::IllConditioned { degree: polynomial.degree() });
     }

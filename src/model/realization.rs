@@ -50,7 +50,9 @@ impl Realization {
 
     /// For a matrix of this shape, and for the copies and complex values that work on it takes.
     pub fn require_room((height, width): (usize, usize)) -> Result<()> {
-        memory::require::<f64>(&[6, height, width])
+        /// A complex copy counts as two.
+        const COPIES: usize = 6;
+        memory::require::<f64>(&[COPIES, height, width])
     }
 
     pub fn check_size(internal: usize) -> Result<()> {
@@ -63,10 +65,14 @@ impl Realization {
     /// The same system in coordinates where elimination costs the square of the order, and not its
     /// cube. Only a large and dense one gains enough to give up its exact zeros.
     pub fn quick_to_evaluate(&self) -> Cow<'_, Self> {
+        /// Up to this order, elimination is quick in any coordinates.
+        const FEW_STATES: usize = 30;
+        /// A matrix is sparse if under one entry in this many is filled and below the subdiagonal.
+        const SPARSITY: usize = 10;
         let n = self.states;
         let below =
             |i: usize| self.matrix.slice(s![i, ..i - 1]).iter().filter(|&&a| a != 0.0).count();
-        if n <= 30 || (1..n).map(below).sum::<usize>() < n * n / 10 {
+        if n <= FEW_STATES || (1..n).map(below).sum::<usize>() < n * n / SPARSITY {
             return Cow::Borrowed(self);
         }
         let mut reduced = Self { units: Vec::new(), ..self.clone() };
@@ -176,11 +182,13 @@ impl Realization {
 
     /// Subtracts the last outputs, one for each input, from the inputs, and drops those outputs.
     pub fn closed(&self) -> Result<Self> {
+        /// Where 1 + D is below this, D is -1 to rounding and the loop is ill-posed.
+        const ROUNDING: f64 = 1e-15;
         let (k, inputs) = (self.internal(), self.shape().1);
         let (kept, fed_back) = self.matrix.view().split_at(Axis(0), self.matrix.nrows() - inputs);
         let identity = Array2::<f64>::eye(inputs);
         let mut difference = &identity + &fed_back.slice(s![.., k..]);
-        difference.diag_mut().mapv_inplace(|d| if d.abs() < 1e-15 { 0.0 } else { d });
+        difference.diag_mut().mapv_inplace(|d| if d.abs() < ROUNDING { 0.0 } else { d });
         let solve = lu::inverse(difference.view()).ok_or(Error::IllPosed)?;
         let drive = concatenate![Axis(1), -&fed_back.slice(s![.., ..k]), identity];
         Ok(self.with_matrix(substituted(kept, k, &solve.dot(&drive))))

@@ -140,6 +140,8 @@ pub(super) fn realize_after(
 impl Realization {
     /// The simple form of a system with one input and one output, if it has one.
     pub fn to_ratio(&self) -> Result<Option<Ratio>> {
+        /// The error of a coefficient that is built from eigenvalues, relative and for each state.
+        const COEFFICIENT_ROUNDING: f64 = 32.0 * f64::EPSILON;
         let pruned = self.select(&[0], &[0]);
         let (Some(delay), Some(plain)) = (pruned.common_delay(), pruned.without_delays()) else {
             return Ok(None);
@@ -162,7 +164,7 @@ impl Realization {
                 (Polynomial::from_roots(&moved), Polynomial::from_roots(&mirrored));
             for (power, coefficient) in num.iter_mut().enumerate() {
                 let difference = closed.coefficient(power) - den.coefficient(power);
-                if difference.abs() > 32.0 * n as f64 * f64::EPSILON * size.coefficient(power) {
+                if difference.abs() > COEFFICIENT_ROUNDING * n as f64 * size.coefficient(power) {
                     *coefficient = difference / k;
                 }
             }
@@ -173,9 +175,11 @@ impl Realization {
 
     /// The eigenvalues of A. Those that are rounding error beside A itself are integrators.
     pub fn delay_free_poles(&self) -> Result<Vec<Complex>> {
+        /// The error of a simple eigenvalue, relative to the matrix and for each state.
+        const POLE_ROUNDING: f64 = 16.0 * f64::EPSILON;
         let mut a = self.a().to_owned();
         eigen::balance(&mut a, self.states);
-        let noise = 16.0 * f64::EPSILON * self.states as f64 * max_abs(&a);
+        let noise = POLE_ROUNDING * self.states as f64 * max_abs(&a);
         // A cascade's poles are those of its sections; found together, they could be lost.
         let mut poles = Vec::new();
         for block in graph::blocks(self.states, |j, i| a[[i, j]] != 0.0) {
@@ -195,14 +199,24 @@ impl Realization {
 
 /// Rounding splits k integrators by its k-th root, but their polynomial stays `s^k` to rounding.
 fn join_at_origin(poles: &mut [Complex], size: f64) {
-    let noise = 64.0 * f64::EPSILON * poles.len() as f64;
+    /// The error of a coefficient of the poles' polynomial, relative and for each pole.
+    const ROUNDING: f64 = 64.0 * f64::EPSILON;
+    /// Up to this many integrators are joined. Rounding splits four by about 1e-4 of the
+    /// matrix's size, which `WIDEST_SPLIT` covers.
+    const MOST_JOINED: usize = 4;
+    const WIDEST_SPLIT: f64 = 1e-3;
+    /// Poles surround the origin if their sum is below this share of their size.
+    const MOST_IMBALANCE: f64 = 1e-3;
+    let noise = ROUNDING * poles.len() as f64;
     let mut sizes: Vec<f64> = poles.iter().map(|pole| pole.norm()).collect();
     sizes.sort_by(f64::total_cmp);
-    for &radius in sizes.iter().take(4).skip(1).rev().filter(|&&radius| radius < 1e-3 * size) {
+    for &radius in
+        sizes.iter().take(MOST_JOINED).skip(1).rev().filter(|&&radius| radius < WIDEST_SPLIT * size)
+    {
         let near: Vec<Complex> =
             poles.iter().filter(|pole| pole.norm() <= radius).map(|pole| pole / size).collect();
         // Slow poles that are real have a sum to show for it; split ones lie all round the origin.
-        let surround = near.iter().sum::<Complex>().norm() < 1e-3 * radius / size;
+        let surround = near.iter().sum::<Complex>().norm() < MOST_IMBALANCE * radius / size;
         let factor = Polynomial::from_roots(&near);
         if surround && max_abs(&factor.coefficients()[..factor.degree()]) < noise {
             poles

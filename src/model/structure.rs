@@ -101,6 +101,8 @@ impl Realization {
     /// Appends the time derivative of `output` as one more output, with no new state. Channels
     /// that feed it directly get a twin that carries their derivative.
     pub fn with_derivative_of(&self, output: usize) -> Result<Self> {
+        /// The error of a short sum of products, relative to their sizes.
+        const ROUNDING: f64 = 8.0 * f64::EPSILON;
         let (n, k) = (self.states, self.internal());
         let twinned = upstream(self.matrix.view(), k + output..k + output + 1, n..k);
         let added = twinned.len();
@@ -122,7 +124,7 @@ impl Realization {
                 let (sum, size) =
                     parts.fold((0.0, 0.0), |(sum, size), p| (sum + p, size + p.abs()));
                 // A feedthrough that is only rounding error would block the next derivative.
-                if f64::abs(sum) > 8.0 * f64::EPSILON * size {
+                if f64::abs(sum) > ROUNDING * size {
                     matrix[[derivative, moved(j)]] = sum;
                 }
             }

@@ -15,6 +15,7 @@ use crate::numeric::lu::Lu;
 use crate::numeric::polynomial::Polynomial;
 use crate::numeric::{Complex, interrupt, lapack, on_axis};
 
+/// Bounds the work of finding the poles, which grows as the cube of the order.
 const MAX_ORDER: usize = 1000;
 /// Up to this order coefficients lose under four digits, and print and multiply as users expect.
 const POLYNOMIAL_ORDER: usize = 8;
@@ -52,13 +53,15 @@ impl Pade {
 
     /// The lowest `n` at which `[n/n]` is within `tolerance` of the delay up to `bandwidth`.
     pub fn order_for(delay: f64, bandwidth: f64, tolerance: f64) -> Result<usize> {
+        /// The error is tested at this many frequencies up to the bandwidth.
+        const SAMPLES: i32 = 64;
         let lag = non_negative("delay", delay)? * positive("bandwidth", bandwidth)?;
         if !(1e-12..1.0).contains(&tolerance) {
             return Err(Error::argument("tolerance", "at least 1e-12 and below 1", tolerance));
         }
         // The error grows with frequency until it wraps round, which one sample could miss.
         let suffices = |n: &usize| {
-            (1..=64).rev().map(|k| on_axis(lag * f64::from(k) / 64.0)).all(|s| {
+            (1..=SAMPLES).rev().map(|k| on_axis(lag * f64::from(k) / f64::from(SAMPLES))).all(|s| {
                 let tail =
                     (2..=*n).rev().fold(Complex::ZERO, |t, k| s * s / ((4 * k - 2) as f64 + t));
                 ((2.0 + tail - s) / (2.0 + tail + s) - (-s).exp()).norm() <= tolerance
@@ -75,13 +78,15 @@ impl Pade {
 
     /// Numerator and monic denominator.
     pub fn polynomials(&self) -> Result<(Polynomial, Polynomial)> {
+        /// Past this size a coefficient is divided before it is multiplied.
+        const NEAR_OVERFLOW: f64 = 1e200;
         let Self { delay, n, m } = *self;
         let ratio = |degree: usize, k: usize| ((m + n - k) * (k + 1), degree - k);
         let mut den = vec![1.0; n + 1];
         for k in (0..n).rev() {
             let (up, down) = ratio(n, k);
             // Multiplying first keeps whole numbers exact; dividing first puts off overflow.
-            den[k] = match den[k + 1] < 1e200 {
+            den[k] = match den[k + 1] < NEAR_OVERFLOW {
                 true => den[k + 1] * up as f64 / down as f64 / delay,
                 false => den[k + 1] * (up as f64 / down as f64 / delay),
             };
@@ -91,7 +96,7 @@ impl Pade {
             let (up, down) = ratio(m, k);
             num[k + 1] = match m == n {
                 true => den[k + 1].copysign(-num[k]),
-                false if num[k].abs() < 1e200 => -num[k] * down as f64 / up as f64 * delay,
+                false if num[k].abs() < NEAR_OVERFLOW => -num[k] * down as f64 / up as f64 * delay,
                 false => -num[k] * (down as f64 / up as f64 * delay),
             };
         }
@@ -177,12 +182,23 @@ impl Pade {
 /// unit delay; `total` is `m + n`. The polynomial's differential equation makes the roots an
 /// equilibrium of charges, which is well conditioned, and Newton's method finds it.
 fn denominator_roots(degree: usize, total: usize) -> Result<Vec<Complex>> {
+    /// Where Debye's η is zero on the real axis, which is where the curve of the roots crosses
+    /// it.
+    const CURVE_START: f64 = 0.6627;
+    /// Each point of the curve starts from its neighbour, so a few Newton steps find it.
+    const CURVE_STEPS: usize = 5;
+    /// No root moves by more than `LONGEST_STEP` of its size, which keeps a poor start from
+    /// diverging. Convergence is quadratic, so a relative step under `LAST_STEP` leaves only
+    /// rounding error.
+    const LONGEST_STEP: f64 = 0.3;
+    const LAST_STEP: f64 = 1e-9;
+    const MOST_STEPS: usize = 60;
     let (total, half) = (total as f64, degree.div_ceil(2));
-    let (mut roots, mut v) = (vec![Complex::ZERO; degree], Complex::from(0.6627));
+    let (mut roots, mut v) = (vec![Complex::ZERO; degree], Complex::from(CURVE_START));
     // The diagonal's denominator is a Bessel function, whose zeros are evenly spaced in Debye's η.
     for i in (0..half).rev() {
         let target = Complex::I * PI * (degree - 1 - 2 * i) as f64 / (2 * degree + 1) as f64;
-        for _ in 0..5 {
+        for _ in 0..CURVE_STEPS {
             let root = (1.0 + v * v).sqrt();
             v -= (root + (v / (1.0 + root)).ln() - target) * v / root;
         }
@@ -199,17 +215,17 @@ fn denominator_roots(degree: usize, total: usize) -> Result<Vec<Complex>> {
         roots = Polynomial::ascending(coefficients).roots()?;
     }
     roots.sort_by(|a, b| b.im.total_cmp(&a.im));
-    for _ in 0..60 {
+    for _ in 0..MOST_STEPS {
         interrupt::check()?;
         let Some(steps) = newton_steps(&roots, total)? else { break };
         let largest =
             roots.iter().zip(&steps).map(|(r, d)| d.norm() / r.norm()).fold(0.0, f64::max);
         for (i, step) in steps.iter().enumerate() {
-            roots[i] -= step * (0.3 / largest).min(1.0);
+            roots[i] -= step * (LONGEST_STEP / largest).min(1.0);
             roots[i].im *= f64::from(2 * i + 1 != degree);
             roots[degree - 1 - i] = roots[i].conj();
         }
-        if largest < 1e-9 {
+        if largest < LAST_STEP {
             roots.truncate(half);
             roots.iter_mut().for_each(|root| root.im = root.im.abs());
             roots.sort_by(|a, b| b.im.total_cmp(&a.im));

@@ -21,6 +21,7 @@ const ROUNDED_TERMS: usize = 20;
 pub struct ContinuedFraction(pub Vec<Exact>);
 
 impl ContinuedFraction {
+    /// Bounds the work, since the exact numbers grow longer with every quotient.
     pub const MAX_TERMS: usize = 400;
 
     /// Up to `most` quotients, and whether they are all that the function has.
@@ -63,7 +64,11 @@ impl ContinuedFraction {
             let series = Series::of_ratio(&Ratio::from_coefficients(&[1.0], &[1.0], delay)?, most);
             return Ok((Self::expand(series, most)?.0, most == m + n + 1));
         }
-        let most = terms.unwrap_or(if system.delays().is_empty() { Self::MAX_TERMS } else { 20 });
+        let most = terms.unwrap_or(if system.delays().is_empty() {
+            Self::MAX_TERMS
+        } else {
+            ROUNDED_TERMS
+        });
         let series = match system.elements()? {
             Some(elements) => Series::of_ratio(&elements[[0, 0]], most),
             None if most > ROUNDED_TERMS => {

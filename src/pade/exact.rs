@@ -12,18 +12,31 @@ pub use num_rational::BigRational as Exact;
 /// The number that a finite `value` most likely stands for: 0.1 is 1/10 and 0.3333333333333333 is
 /// 1/3. Without a simple fraction within rounding, it is the decimal as printed.
 pub fn rational(value: f64) -> Exact {
+    /// Just under 2⁵³. Up to there a double holds every whole number, so a whole one is meant
+    /// as such.
+    const LARGEST_WHOLE: f64 = 9e15;
+    /// A fraction may differ by `2^-MATCHING_BITS` of the value, which allows for a few
+    /// roundings.
+    const MATCHING_BITS: u32 = 51;
+    /// Outside this range one of a fraction's two numbers has more digits than a double can
+    /// confirm.
+    const SMALLEST: f64 = 1e-15;
+    const LARGEST: f64 = 1e15;
+    /// A fraction is simple if one of its numbers is at most this. Larger ones begin to match
+    /// by chance.
+    const MOST_SIMPLE: i32 = 100_000;
     let binary = Exact::from_float(value).unwrap_or_default();
-    if binary.is_integer() && value.abs() < 9e15 {
+    if binary.is_integer() && value.abs() < LARGEST_WHOLE {
         return binary;
     }
-    let (size, slack) = (binary.abs(), binary.abs() / BigInt::from(1u64 << 51));
+    let (size, slack) = (binary.abs(), binary.abs() / BigInt::from(1u64 << MATCHING_BITS));
     let (mut rest, mut last, mut before) =
         (size.clone(), (BigInt::one(), BigInt::zero()), (BigInt::zero(), BigInt::one()));
     // The convergents of its continued fraction, while one of their two numbers is small.
-    while (1e-15..1e15).contains(&value.abs()) {
+    while (SMALLEST..LARGEST).contains(&value.abs()) {
         let whole = rest.to_integer();
         let next = (&whole * &last.0 + &before.0, &whole * &last.1 + &before.1);
-        if (&next.0).min(&next.1) > &BigInt::from(100_000) {
+        if (&next.0).min(&next.1) > &BigInt::from(MOST_SIMPLE) {
             break;
         }
         let convergent = Exact::new(next.0.clone(), next.1.clone());

@@ -61,6 +61,8 @@ impl Complexes {
 /// The value and the slope of each lane's product.
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn products(sections: &[[Lanes; 2]], s: Complex) -> [Complexes; 2] {
+    /// The products are rescaled once they pass this size, long before they could overflow.
+    const RESCALE_ABOVE: f64 = 1e25;
     let (fma, zero, square) = (fma!(), Complexes::default(), s * s);
     let (mut value, mut slope) = (Complexes { re: [1.0; 4], ..zero }, zero);
     for group in sections.chunks(4) {
@@ -76,7 +78,7 @@ fn products(sections: &[[Lanes; 2]], s: Complex) -> [Complexes; 2] {
             value = zero.plus_product(fma, value, factor);
         }
         let size: f64 = (0..4).map(|i| value.re[i].abs() + value.im[i].abs()).sum();
-        if size > 1e25 {
+        if size > RESCALE_ABOVE {
             for part in [&mut value.re, &mut value.im, &mut slope.re, &mut slope.im] {
                 *part = part.map(|x| x / size);
             }

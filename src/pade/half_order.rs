@@ -38,11 +38,20 @@ impl Band {
         range: Option<(f64, f64)>,
         tolerance: f64,
     ) -> Result<Self> {
+        /// By default the band reaches these factors past the corners.
+        const BELOW_CORNERS: f64 = 1e-3;
+        const ABOVE_CORNERS: f64 = 1e3;
+        /// The error inside the band is about `exp(-π² / spacing)`. A rate under π², and a share of
+        /// the tolerance, leave room for the factor before it.
+        const ERROR_RATE: f64 = 8.0;
+        const TOLERANCE_SHARE: f64 = 0.1;
         if !(1e-12..=0.1).contains(&tolerance) {
             return Err(Error::argument("tolerance", "between 1e-12 and 0.1", tolerance));
         }
-        let (low, high) = range
-            .map_or_else(|| corner_range(system).map(|(low, high)| (1e-3 * low, 1e3 * high)), Ok)?;
+        let (low, high) = range.map_or_else(
+            || corner_range(system).map(|(low, high)| (BELOW_CORNERS * low, ABOVE_CORNERS * high)),
+            Ok,
+        )?;
         if !(1.0..1e40).contains(&(high / positive("the band's low end", low)?)) {
             return Err(Error::argument(
                 "band",
@@ -51,7 +60,11 @@ impl Band {
             ));
         }
         let room = tolerance.powf(-0.25);
-        Ok(Self { low: low / room, high: high * room, spacing: -8.0 / (0.1 * tolerance).ln() })
+        Ok(Self {
+            low: low / room,
+            high: high * room,
+            spacing: -ERROR_RATE / (TOLERANCE_SHARE * tolerance).ln(),
+        })
     }
 }
 

@@ -70,12 +70,22 @@ impl Modes {
     /// For proper ratios with one denominator. `None` where roots that need residues nearly repeat,
     /// or where more than two lie at the origin.
     pub fn new(den: &Polynomial, nums: &[&Polynomial], band: Band) -> Result<Option<Self>> {
+        /// Roots of ν at a wider angle are so far from the cut, at 90°, that they need no residue.
+        const WIDEST_ANGLE: f64 = 0.72 * PI;
+        /// This many shifts of the nodes are tried, evenly spread over one spacing.
+        const SHIFTS: i32 = 8;
+        /// The integral runs this factor past the outer roots, where the density is a power of x,
+        /// but for at most `MOST_OUTER_NODES` at each end.
+        const PAST_ROOTS: f64 = 1e7;
+        const MOST_OUTER_NODES: i32 = 600;
+        /// The function's size is read at these multiples of a root; at one alone it might vanish.
+        const PROBES: [f64; 3] = [0.1, 0.37, 1.3];
         let (roots, at_origin, spacing) = (den.roots()?, den.roots_at_origin(), band.spacing);
         if at_origin > 2 {
             return Ok(None);
         }
         let near: Vec<usize> = (at_origin..roots.len())
-            .filter(|&i| roots[i].im >= 0.0 && roots[i].arg() < 0.72 * PI)
+            .filter(|&i| roots[i].im >= 0.0 && roots[i].arg() < WIDEST_ANGLE)
             .collect();
         // No node may fall on a pole that lies on the cut.
         let trouble = |origin: &f64| {
@@ -83,9 +93,10 @@ impl Modes {
                 .map(|&i| aliasing(roots[i], *origin, spacing).norm() / roots[i].norm())
                 .fold(0.0, f64::max)
         };
-        let origins = (0..8).map(|k| band.low.ln() - f64::from(k) * spacing / 8.0);
+        let origins =
+            (0..SHIFTS).map(|k| band.low.ln() - f64::from(k) * spacing / f64::from(SHIFTS));
         let origin =
-            origins.min_by(|a, b| trouble(a).total_cmp(&trouble(b))).expect("eight origins");
+            origins.min_by(|a, b| trouble(a).total_cmp(&trouble(b))).expect("there is a shift");
         let count = ((band.high.ln() - origin) / spacing).ceil().max(1.0) as i32;
         let node = |k: f64| (origin + k * spacing).exp();
         let (low_edge, high_edge) = (node(-0.5), node(f64::from(count) + 0.5));
@@ -100,7 +111,8 @@ impl Modes {
         let sizes = roots[at_origin..].iter().map(|root| root.norm_sqr());
         let (slowest, fastest) =
             sizes.fold((low_edge, high_edge), |(low, high), size| (low.min(size), high.max(size)));
-        let beyond = |ratio: f64| (((1e7 * ratio).ln() / spacing) as i32).min(600);
+        let beyond =
+            |ratio: f64| (((PAST_ROOTS * ratio).ln() / spacing) as i32).min(MOST_OUTER_NODES);
         let (first, last) = (-beyond(low_edge / slowest), count + beyond(fastest / high_edge));
         let empty =
             Weights { direct: 0.0, residues: vec![0.0; rates.len()], pair_residues: Vec::new() };
@@ -153,7 +165,7 @@ impl Modes {
                     )
                     .norm()
                 };
-                let size = [0.1, 0.37, 1.3].into_iter().map(nearby).fold(0.0, f64::max);
+                let size = PROBES.into_iter().map(nearby).fold(0.0, f64::max);
                 if (residue.norm() / root.norm_sqr())
                     .partial_cmp(&(MOST_CANCELLATION * size))
                     .is_none_or(|order| order.is_gt())

@@ -8,6 +8,7 @@ use num_traits::{One, Signed, ToPrimitive, Zero};
 
 use super::exact::Exact;
 
+/// Just under 2⁶², so that the sum of two residues fits a `u64`.
 const PRIME: u64 = 4_611_686_018_427_387_847;
 
 /// `mantissa * 2^exponent`
@@ -81,8 +82,11 @@ impl Shadowed {
     }
 
     pub fn minus(&self, other: &Self) -> Self {
+        /// Kept beyond the precision while the two numbers are aligned, so that only the result is
+        /// rounded.
+        const GUARD_BITS: i64 = 8;
         let bits = self.bits.max(other.bits);
-        let exponent = self.order().max(other.order()) - bits as i64 - 8;
+        let exponent = self.order().max(other.order()) - bits as i64 - GUARD_BITS;
         let aligned = |x: &Self| match x.exponent - exponent {
             _ if x.is_zero() => BigInt::zero(),
             shift @ 0.. => &x.mantissa << shift,
@@ -98,7 +102,9 @@ impl Shadowed {
 
     /// Whether the sum of `terms` is within `2^-bits` of the sum of their sizes.
     pub fn cancel(terms: &[Self], bits: u64) -> bool {
-        let top = terms.iter().map(Self::order).max().unwrap_or(0) - 128;
+        /// The sum is taken to this many bits, far more than any caller's `bits`.
+        const SUM_BITS: i64 = 128;
+        let top = terms.iter().map(Self::order).max().unwrap_or(0) - SUM_BITS;
         let each = terms.iter().filter(|x| !x.is_zero()).map(|x| match x.exponent - top {
             shift @ 0.. => &x.mantissa << shift,
             shift => &x.mantissa >> -shift,
@@ -109,8 +115,15 @@ impl Shadowed {
 
     /// The nearest double.
     pub fn value(&self) -> f64 {
-        let excess = self.mantissa.bits().saturating_sub(120);
-        let power = (self.exponent + excess as i64).clamp(-5000, 5000);
-        libm::ldexp((&self.mantissa >> excess).to_i128().expect("120 bits") as f64, power as i32)
+        /// As many as fit an `i128` with room to spare, and far more than a double keeps.
+        const KEPT_BITS: u64 = 120;
+        /// Past the range of doubles either way, and within that of an `i32`.
+        const FURTHEST_POWER: i64 = 5000;
+        let excess = self.mantissa.bits().saturating_sub(KEPT_BITS);
+        let power = (self.exponent + excess as i64).clamp(-FURTHEST_POWER, FURTHEST_POWER);
+        libm::ldexp(
+            (&self.mantissa >> excess).to_i128().expect("the kept bits fit") as f64,
+            power as i32,
+        )
     }
 }

@@ -12,7 +12,9 @@ use crate::model::Ratio;
 use crate::numeric::interrupt;
 use crate::numeric::polynomial::Polynomial;
 
+/// Bounds the work: a higher order needs both more operations and more bits in each.
 const MAX_ORDER: usize = 80;
+/// The precision starts well above a double's and doubles until the result stands, or passes the cap.
 const FEWEST_BITS: u64 = 384;
 const MOST_BITS: u64 = 20_000;
 
@@ -63,9 +65,12 @@ fn entry(
 
 /// Whether `num / den` gives every coefficient, apart from the rounding errors that they carry.
 fn explains(series: &[Shadowed], (num, den): &(Vec<Shadowed>, Vec<Shadowed>)) -> bool {
+    /// Of a double's 53 bits, this leaves ten for the errors that the coefficients have
+    /// gathered.
+    const TRUSTED_BITS: u64 = 43;
     (num.len()..series.len()).rev().all(|k| {
         let terms = den.iter().zip(series[..=k].iter().rev()).map(|(d, c)| d.times(c));
-        Shadowed::cancel(&terms.collect::<Vec<_>>(), 43)
+        Shadowed::cancel(&terms.collect::<Vec<_>>(), TRUSTED_BITS)
     })
 }
 

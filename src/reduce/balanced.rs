@@ -16,17 +16,23 @@ const FAILED: Error = Error::NoConvergence { what: METHOD };
 
 /// The same `Z Zᵀ` from as few columns as rounding allows.
 fn compressed(factor: Array2<f64>) -> Result<Array2<f64>> {
+    /// A column with a smaller relative singular value is below rounding error.
+    const NEGLIGIBLE: f64 = 1e-17;
     let (_, values, right) = svd(factor.view())?;
-    let rank = values.iter().filter(|&&value| value > 1e-17 * values[0]).count().max(1);
+    let rank = values.iter().filter(|&&value| value > NEGLIGIBLE * values[0]).count().max(1);
     Ok(product(factor.view(), right.slice(s![..rank, ..]).t()))
 }
 
 /// `Z` with `A Z Zᵀ + Z Zᵀ Aᵀ + B Bᵀ = 0`, for a stable `A`.
 fn gramian_factor(a: ArrayView2<f64>, b: ArrayView2<f64>) -> Result<Array2<f64>> {
+    /// The iteration converges quadratically to `-I`, so one that reaches the cap has a mode on
+    /// the axis.
+    const MOST_STEPS: usize = 100;
+    const CONVERGED: f64 = 1e-14;
     let (mut a, mut factor) = (a.to_owned(), b.to_owned());
-    for _ in 0..100 {
+    for _ in 0..MOST_STEPS {
         interrupt::check()?;
-        if max_abs(&(&a + &Array2::<f64>::eye(a.nrows()))) < 1e-14 {
+        if max_abs(&(&a + &Array2::<f64>::eye(a.nrows()))) < CONVERGED {
             return Ok(factor * 0.5f64.sqrt());
         }
         let inverse = lapack::inverse(a.view())?.ok_or(FAILED)?;
@@ -40,11 +46,19 @@ fn gramian_factor(a: ArrayView2<f64>, b: ArrayView2<f64>) -> Result<Array2<f64>>
 
 /// A delay that every path shares is kept as it is, and so are the modes that do not decay.
 pub fn balanced(plant: &System, order: usize, match_gain: bool) -> Result<Reduced> {
+    /// The band of the rational stand-in for a half-order plant. It is wide since the error is
+    /// taken over all frequencies, and inside it that is about `exp(-π² / SPACING)`, which is
+    /// 4e-6.
+    const BELOW_CORNERS: f64 = 1e-6;
+    const ABOVE_CORNERS: f64 = 1e6;
+    const SPACING: f64 = 0.8;
+    /// The least decay rates, as shares of the matrix's size, that are tried in turn.
+    const DECAY_SHARES: [f64; 3] = [0.0, 1e-9, 1e-5];
     if plant.is_half_order() {
         let (low, high) = corner_range(plant)?;
         let rational = rational_approximation(
             plant,
-            Band { low: 1e-6 * low, high: 1e6 * high, spacing: 0.8 },
+            Band { low: BELOW_CORNERS * low, high: ABOVE_CORNERS * high, spacing: SPACING },
         )?;
         let mut reduced = balanced(&rational, order, match_gain)?;
         let gap = super::errors(plant, &rational)?.0;
@@ -59,7 +73,7 @@ pub fn balanced(plant: &System, order: usize, match_gain: bool) -> Result<Reduce
         return Err(Error::does_not_apply(METHOD, reason));
     }
     // In general coordinates, rounding can turn an integrator into a mode that barely decays.
-    let mut tries = [0.0, 1e-9, 1e-5].into_iter().map(|share| {
+    let mut tries = DECAY_SHARES.into_iter().map(|share| {
         reduced(plant, apart(&*prompt.realization()?, share)?, delay, order, match_gain)
     });
     tries.find(|found| !matches!(found, Err(Error::NoConvergence { .. }))).unwrap_or(Err(FAILED))
@@ -72,6 +86,9 @@ fn reduced(
     order: usize,
     match_gain: bool,
 ) -> Result<Reduced> {
+    /// Up to this order coefficients are accurate, so the model is given as a transfer
+    /// function.
+    const LOW_ORDER: usize = 8;
     let Some(room) = order.checked_sub(lasting.states) else {
         let least = format!("at least {}, to keep the modes that do not decay", lasting.states);
         return Err(Error::argument("order", least, order));
@@ -91,7 +108,7 @@ fn reduced(
     let error = apart.transpose()?.map(|errors| errors.0);
     let (kept, mut model) =
         (whole.states, System::from(Realization::plain(whole.matrix, whole.states)?));
-    if let (true, Some(elements)) = (kept <= 8, model.elements()?) {
+    if let (true, Some(elements)) = (kept <= LOW_ORDER, model.elements()?) {
         model = elements[[0, 0]].clone().into();
     }
     let wait = System::from(Ratio::from_coefficients(&[1.0], &[1.0], delay)?);
@@ -112,12 +129,18 @@ fn reciprocal(system: &Realization) -> Result<Realization> {
 
 /// Of a stable system, with all of its Hankel values.
 fn truncated(whole: &Realization, order: usize) -> Result<(Realization, Vec<f64>)> {
+    /// A relative Hankel value below this is rounding error, and its state is never kept.
+    const LEAST_VALUE: f64 = 1e-14;
+    /// Truncation between values this close is not unique, and need not be stable.
+    const SAME_VALUE: f64 = 1e-9;
     let n = whole.states;
     let (b, c) = (whole.matrix.slice(s![..n, n..]), whole.matrix.slice(s![n.., ..n]));
     let (reached, seen) = (gramian_factor(whole.a(), b)?, gramian_factor(whole.a().t(), c.t())?);
     let (left, mut values, right) = svd(seen.t().dot(&reached).view())?;
-    let kept = values.iter().take(order).filter(|&&value| value > 1e-14 * values[0]).count();
-    if kept > 0 && values.get(kept).is_some_and(|&next| next > values[kept - 1] * (1.0 - 1e-9)) {
+    let kept = values.iter().take(order).filter(|&&value| value > LEAST_VALUE * values[0]).count();
+    if kept > 0
+        && values.get(kept).is_some_and(|&next| next > values[kept - 1] * (1.0 - SAME_VALUE))
+    {
         let reason = format!("Hankel values {kept} and {} are equal; pick another order", kept + 1);
         return Err(Error::does_not_apply(METHOD, reason));
     }

@@ -29,19 +29,25 @@ fn time_constants(roots: Vec<Complex>, what: &str) -> Result<Vec<f64>> {
 /// Cancels each lead against a neighbouring lag, as seen by a loop with this `delay`. Returns the
 /// factor that this puts on the gain.
 fn cancel_leads(leads: &[f64], lags: &mut Vec<f64>, delay: f64) -> Result<f64> {
+    /// Skogestad's limit on the ratio of a lead to a shorter lag that it cancels. It is just
+    /// under 1.6, so that rounding does not decide a ratio of exactly that.
+    const NEAR_RATIO: f64 = 1.6 - 1e-9;
+    /// In Skogestad's rules, a lag of more than this many delays acts on the loop as an
+    /// integrator.
+    const LONG_LAG: f64 = 5.0;
     let mut factor = 1.0;
     for &lead in leads {
         let below = lags.iter().position(|&lag| lag <= lead);
         let above = lags.iter().rposition(|&lag| lag > lead && lag.is_finite());
         let is_near =
-            |&b: &usize| above.is_none_or(|a| lead / lags[b] < (lags[a] / lead).min(1.6 - 1e-9));
+            |&b: &usize| above.is_none_or(|a| lead / lags[b] < (lags[a] / lead).min(NEAR_RATIO));
         let index = below.filter(is_near).or(above);
         let lag =
             lags.remove(index.ok_or(Error::does_not_apply(METHOD, "a zero has no lag to cancel"))?);
         if lead >= lag {
             factor *= (lead / lag.max(delay)).max(1.0);
         } else {
-            let seen = lag.min(5.0 * delay).max(lead);
+            let seen = lag.min(LONG_LAG * delay).max(lead);
             factor *= seen / lag;
             lags.extend((seen > lead).then_some(seen - lead));
             lags.sort_by(|a, b| b.total_cmp(a));
@@ -52,6 +58,9 @@ fn cancel_leads(leads: &[f64], lags: &mut Vec<f64>, delay: f64) -> Result<f64> {
 
 /// A model with `order` lags, of which an integrator is one.
 pub fn half_rule(plant: &System, order: usize) -> Result<(Lags, Reduced)> {
+    /// The rules switch between cases, so the iteration need not settle, and runs a fixed
+    /// number of rounds.
+    const ROUNDS: usize = 50;
     if !(1..=2).contains(&order) {
         return Err(Error::argument("order", "1 or 2 for the half rule", order));
     }
@@ -69,7 +78,7 @@ pub fn half_rule(plant: &System, order: usize) -> Result<(Lags, Reduced)> {
 
     // How a lead is treated depends on the delay that results, so the two are iterated.
     let (mut delay, mut lags, mut factor) = (least_delay, Vec::new(), 1.0);
-    for _ in 0..if leads.is_empty() { 1 } else { 50 } {
+    for _ in 0..if leads.is_empty() { 1 } else { ROUNDS } {
         lags.clone_from(&all_lags);
         factor = cancel_leads(&leads, &mut lags, delay)?;
         lags.resize(lags.len().max(order + 1), 0.0);

@@ -11,13 +11,22 @@ const FAILED: Error = Error::NoConvergence { what: "setting the unstable modes a
 
 /// By Newton's iteration: the same eigenvectors, with the sign of each eigenvalue's real part.
 fn sign(mut matrix: Array2<f64>) -> Result<Array2<f64>> {
-    for _ in 0..100 {
+    /// The iteration converges quadratically, so one that reaches the cap has an eigenvalue on
+    /// the axis.
+    const MOST_STEPS: usize = 100;
+    /// Scaling speeds up the first steps only, and is dropped once the relative gap is below
+    /// this.
+    const UNSCALED_BELOW: f64 = 1e-2;
+    /// A step squares the gap, so the one taken from here leaves only rounding error.
+    const LAST_GAP: f64 = 1e-8;
+    for _ in 0..MOST_STEPS {
         interrupt::check()?;
         let inverse = lapack::inverse(matrix.view())?.ok_or(FAILED)?;
         let (size, gap) = (max_abs(&matrix), max_abs(&(&inverse - &matrix)));
-        let scale = if gap < 1e-2 * size { 1.0 } else { (size / max_abs(&inverse)).sqrt() };
+        let scale =
+            if gap < UNSCALED_BELOW * size { 1.0 } else { (size / max_abs(&inverse)).sqrt() };
         matrix = (matrix / scale + inverse * scale) * 0.5;
-        if gap < 1e-8 * size {
+        if gap < LAST_GAP * size {
             return Ok(matrix);
         }
     }
@@ -41,13 +50,15 @@ fn with_exact_integrators(mut part: Realization, count: usize) -> Result<Realiza
 /// Two realizations with no delays whose sum is `whole`: one that decays, and one with the rest.
 /// To decay, a mode needs a rate above this `share` of the matrix's size.
 pub fn apart(whole: &Realization, share: f64) -> Result<(Realization, Realization)> {
+    /// A pole with less damping than this is on the axis, moved by rounding.
+    const LEAST_DAMPING: f64 = 1e-10;
     let (n, matrix, poles) = (whole.states, &whole.matrix, whole.delay_free_poles()?);
     let floor = share * max_abs(whole.a());
     let decays = poles
         .iter()
         .map(|pole| -pole.re)
         .zip(&poles)
-        .filter(|(rate, pole)| *rate > floor.max(1e-10 * pole.norm()));
+        .filter(|(rate, pole)| *rate > floor.max(LEAST_DAMPING * pole.norm()));
     let (count, slowest) =
         decays.fold((0, f64::INFINITY), |(count, least), each| (count + 1, each.0.min(least)));
     let feedthrough = Realization::gain(matrix.slice(s![n.., n..]).to_owned());

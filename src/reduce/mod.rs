@@ -94,6 +94,11 @@ pub fn by_continued_fraction(plant: &System, order: usize) -> Result<Reduced> {
 /// The largest gain of the difference at any frequency; and the largest relative difference up to
 /// the frequency where the original lags by 180°, if it does.
 pub fn errors(original: &System, model: &System) -> Result<(f64, Option<f64>)> {
+    /// A difference that integrates grows tenfold in a decade, and one that settles does not
+    /// grow.
+    const DRIFT_PER_DECADE: f64 = 5.0;
+    /// Integrators whose gains differ by less than this share are equal, to rounding.
+    const SAME_GAIN: f64 = 1e-12;
     let mut grid = common_grid(&[original, model])?;
     let size = |omega: f64, relative: bool| -> Result<f64> {
         let at = |system| {
@@ -120,7 +125,7 @@ pub fn errors(original: &System, model: &System) -> Result<(f64, Option<f64>)> {
         ));
     }
     // Integrators of unequal gain drift apart without bound.
-    let drifts =
-        size(grid[0], false)? > 5.0 * size(10.0 * grid[0], false)? && size(grid[0], true)? > 1e-12;
+    let drifts = size(grid[0], false)? > DRIFT_PER_DECADE * size(10.0 * grid[0], false)?
+        && size(grid[0], true)? > SAME_GAIN;
     Ok((if drifts { f64::INFINITY } else { absolute }, relative))
 }

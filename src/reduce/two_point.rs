@@ -80,6 +80,9 @@ pub struct TwoPoint {
 
 impl TwoPoint {
     pub fn fit(&self, plant: &System) -> Result<Fitted> {
+        /// A slope that cancels to this share of its terms is rounding error, and would pose as a
+        /// far zero.
+        const CANCELLED: f64 = 1e-14;
         require_settling(plant, METHOD)?;
         let plant = &plant.visible()?;
         let Some(Simple { num, den, delay }) =
@@ -95,7 +98,7 @@ impl TwoPoint {
         let Lags { b, c, .. } = fitted.lags;
         let moved = if self.correct_zero { fitted.lags.delay - delay } else { 0.0 };
         let terms = [c * slope, b * gain, c * gain * moved];
-        let p = Some(terms.iter().sum::<f64>()).filter(|p| p.abs() > 1e-14 * terms[1].abs());
+        let p = Some(terms.iter().sum::<f64>()).filter(|p| p.abs() > CANCELLED * terms[1].abs());
         Ok(Fitted { p: p.unwrap_or(0.0), q: c * gain, ..fitted })
     }
 
@@ -147,10 +150,12 @@ pub(super) fn through_points(
 
 /// The first-order model with this steady gain and this point at 180° of lag.
 pub fn through_ultimate_point(gain: f64, half: Crossing) -> Option<Lags> {
+    /// A pure delay has a ratio of exactly 1, which rounding can lower by this much.
+    const ROUNDING: f64 = 1e-12;
     let ratio = gain.abs() / half.gain.norm();
     let tangent = (ratio * ratio - 1.0).max(0.0).sqrt();
     let delay = (PI - tangent.atan()) / half.omega;
-    (ratio > 1.0 - 1e-12).then_some(Lags {
+    (ratio > 1.0 - ROUNDING).then_some(Lags {
         a: 0.0,
         b: tangent / half.omega / gain,
         c: 1.0 / gain,
@@ -161,6 +166,8 @@ pub fn through_ultimate_point(gain: f64, half: Crossing) -> Option<Lags> {
 /// The delay is the least at which `sin(wc L) / cos(wb L)` reaches its target. It is bracketed,
 /// since Newton's method can land on the next root, where `a` is negative.
 fn through_both(quarter: Crossing, half: Crossing) -> Option<Lags> {
+    /// The relative distance from the target that the errors of the two points can explain.
+    const TOUCHING: f64 = 1e-9;
     let (wb, gb, wc, gc) = (quarter.omega, quarter.gain.norm(), half.omega, half.gain.norm());
     let target = wc * gc / (wb * gb);
     let excess = |delay: f64| (wc * delay).sin() - target * (wb * delay).cos();
@@ -173,7 +180,7 @@ fn through_both(quarter: Crossing, half: Crossing) -> Option<Lags> {
         end = solve(&slope, FRAC_PI_2 / wc, PI / wc);
     }
     // A first-order plant only touches the target, at the peak.
-    let touches = wc >= 2.0 * wb && excess(end).abs() <= 1e-9 * target * (wb * end).cos();
+    let touches = wc >= 2.0 * wb && excess(end).abs() <= TOUCHING * target * (wb * end).cos();
     if !touches && excess(end) < 0.0 {
         return None;
     }

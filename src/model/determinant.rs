@@ -44,12 +44,17 @@ impl Minor {
 }
 
 impl Realization {
+    /// Whether it is square, and small enough for [`Self::expanded`] to try.
+    pub(super) fn is_expandable(&self) -> bool {
+        self.states <= MOST_STATES && self.matrix.nrows() <= MOST_SIGNALS && self.matrix.is_square()
+    }
+
     /// The determinant of a square system, with every mode in the denominator. `None` if the system
     /// is too large for that to be quick and accurate.
     pub fn expanded(&self) -> Option<Ratio> {
         let (n, k) = (self.states, self.internal());
         let size = self.matrix.nrows();
-        if n > MOST_STATES || size > MOST_SIGNALS || !self.matrix.is_square() {
+        if !self.is_expandable() {
             return None;
         }
         let entry = |i: usize, j: usize| {
@@ -69,14 +74,15 @@ impl Realization {
             }
             let mut larger = BTreeMap::<u32, Minor>::new();
             for (j, entry) in (0..size).map(|j| (j, entry(i, j))).filter(|each| !each.1.is_zero()) {
-                let signed = [entry.clone(), entry.map(|p| p.scaled(-1.0))];
+                let negated = entry.map(|p| p.scaled(-1.0));
                 let size = entry.map(|p| {
                     Polynomial::ascending(p.coefficients().iter().map(|c| c.abs()).collect())
                 });
                 for (used, minor) in minors.iter().filter(|each| each.0 >> j & 1 == 0) {
                     let (sum, swaps) =
                         (larger.entry(used | 1 << j).or_default(), (used >> j).count_ones());
-                    sum.value = &sum.value + &(&minor.value * &signed[swaps as usize % 2]);
+                    let signed = if swaps % 2 == 0 { &entry } else { &negated };
+                    sum.value = &sum.value + &(&minor.value * signed);
                     sum.size = &sum.size + &(&minor.size * &size);
                 }
             }

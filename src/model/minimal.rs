@@ -23,34 +23,49 @@ const SAME: f64 = 1e-9;
 /// Copies of modes that decay do no harm, and are sought only among this many states.
 const FEW_STATES: usize = 24;
 
+/// An element's row and column.
 type Place = (usize, usize);
 
 fn is_same(a: Complex, b: Complex) -> bool {
     (a - b).norm() <= SAME * a.norm()
 }
 
-/// The poles that two elements of a row or a column have, and the elements that have those.
-fn shared(elements: ArrayView2<Ratio>, modes: Modes) -> Result<(Vec<Complex>, Vec<Place>)> {
-    let mut owned: Vec<(Complex, Place)> = Vec::new();
+/// Each pole of each element that has no delay in its denominator, with that element's place.
+fn element_poles(elements: ArrayView2<Ratio>) -> Result<Vec<(Complex, Place)>> {
+    let mut poles = Vec::new();
     for (place, element) in elements.indexed_iter() {
         if !element.is_zero() && element.den().terms().len() == 1 {
-            let roots = polynomial_roots(element.principal())?.into_iter();
-            owned.extend(roots.filter(|root| modes.include(root)).map(|root| (root, place)));
+            let roots = polynomial_roots(element.principal())?;
+            poles.extend(roots.into_iter().map(|root| (root, place)));
         }
     }
-    let (mut poles, mut places) = (Vec::new(), Vec::new());
-    while let Some(&(pole, _)) = owned.first() {
-        let owners: Vec<Place> =
-            owned.extract_if(.., |each| is_same(pole, each.0)).map(|each| each.1).collect();
-        let is_in_line = |a: &Place, b: &Place| (a.0 == b.0) != (a.1 == b.1);
-        if owners.iter().any(|a| owners.iter().any(|b| is_in_line(a, b))) {
-            poles.push(pole);
-            places.extend(owners);
+    Ok(poles)
+}
+
+/// The poles that two elements of a row or a column have in common, and the elements that have them.
+struct Shared {
+    poles: Vec<Complex>,
+    places: Vec<Place>,
+}
+
+impl Shared {
+    fn among(element_poles: &[(Complex, Place)], modes: Modes) -> Self {
+        let mut left = element_poles.to_vec();
+        left.retain(|(pole, _)| modes.include(pole));
+        let (mut poles, mut places) = (Vec::new(), Vec::new());
+        while let Some(&(pole, _)) = left.first() {
+            let copies = left.extract_if(.., |(other, _)| is_same(pole, *other));
+            let owners: Vec<Place> = copies.map(|(_, place)| place).collect();
+            let is_in_line = |a: &Place, b: &Place| (a.0 == b.0) != (a.1 == b.1);
+            if owners.iter().any(|a| owners.iter().any(|b| is_in_line(a, b))) {
+                poles.push(pole);
+                places.extend(owners);
+            }
         }
+        places.sort_unstable();
+        places.dedup();
+        Self { poles, places }
     }
-    places.sort_unstable();
-    places.dedup();
-    Ok((poles, places))
 }
 
 /// `None` where realizing the rows one by one does as well.
@@ -59,34 +74,34 @@ pub(super) fn with_shared_modes(
     rowwise: &Realization,
 ) -> Result<Option<Realization>> {
     let modes = if rowwise.states <= FEW_STATES { Modes::All } else { Modes::Lasting };
-    let (all, poles) = (shared(elements, modes)?.0, shared(elements, Modes::Lasting)?.0);
-    if all.is_empty() {
+    let poles = element_poles(elements)?;
+    let (all, lasting) = (Shared::among(&poles, modes), Shared::among(&poles, Modes::Lasting));
+    if all.poles.is_empty() {
         return Ok(None);
     }
     let mut tried = vec![rowwise.clone()];
-    tried.extend(merged(elements, modes)?);
+    tried.extend(merged(elements, &all)?);
     // Modes that decay can want their delays elsewhere than those that matter.
-    tried.extend(
-        (all.len() > poles.len()).then(|| merged(elements, Modes::Lasting)).transpose()?.flatten(),
-    );
+    if all.poles.len() > lasting.poles.len() {
+        tried.extend(merged(elements, &lasting)?);
+    }
     // From rows that share already, fewer steps gather less rounding error.
-    tried.push(rowwise.clone().without_copies(&all)?.0);
-    let rank = |found: &Realization| match poles.is_empty() {
+    tried.push(rowwise.clone().without_copies(&all.poles)?.0);
+    let rank = |found: &Realization| match lasting.poles.is_empty() {
         true => Ok((0, found.states)),
         false => found.lasting_modes().map(|count| (count, found.states)),
     };
     let ranks = tried.iter().map(rank).collect::<Result<Vec<_>>>()?;
     let best = (0..tried.len()).min_by_key(|&k| ranks[k]).expect("the rows are among them");
-    if poles.len() > 1 {
+    if lasting.poles.len() > 1 {
         let (mut rest, mut parts) = (elements.to_owned(), Vec::new());
-        for &pole in &poles {
+        for &pole in &lasting.poles {
             let mut part = rest.clone();
             for (part, rest) in part.iter_mut().zip(&mut rest) {
                 (*part, *rest) = partial_fraction(rest, pole)?;
             }
-            parts.push(
-                merged(part.view(), Modes::Lasting)?.map_or_else(|| by_rows(part.view()), Ok)?,
-            );
+            let shared = Shared::among(&element_poles(part.view())?, Modes::Lasting);
+            parts.push(merged(part.view(), &shared)?.map_or_else(|| by_rows(part.view()), Ok)?);
         }
         let sum = parts.iter().try_fold(by_rows(rest.view())?, |sum, part| sum.plus(part))?;
         // A sum of fractions hides how fast the whole rolls off, so it is the last resort.
@@ -127,19 +142,19 @@ fn partial_fraction(element: &Ratio, pole: Complex) -> Result<(Ratio, Ratio)> {
 }
 
 /// `None` if no pole is shared.
-fn merged(elements: ArrayView2<Ratio>, modes: Modes) -> Result<Option<Realization>> {
-    let (poles, places) = shared(elements, modes)?;
+fn merged(elements: ArrayView2<Ratio>, shared: &Shared) -> Result<Option<Realization>> {
+    let Shared { poles, places } = shared;
     if poles.is_empty() {
         return Ok(None);
     }
     let mut others = elements.to_owned();
     places.iter().for_each(|&place| others[place] = Ratio::constant(0.0));
     let delays: Vec<f64> = places.iter().map(|&at| elements[at].num().shortest_delay()).collect();
-    let mut splits = vec![vec![0.0; places.len()], delays.clone(), separated(&places, &delays)];
+    let mut splits = vec![vec![0.0; places.len()], delays.clone(), separated(places, &delays)];
     splits.dedup();
     let mut tried = Vec::new();
     for after in splits {
-        tried.push(with_delays_after(elements, &places, &after)?.without_copies(&poles)?);
+        tried.push(with_delays_after(elements, places, &after)?.without_copies(poles)?);
     }
     let best = tried.into_iter().min_by_key(|(found, lasting)| (Reverse(*lasting), found.states));
     Ok(Some(best.expect("there is a split").0.plus(&by_rows(others.view())?)?))
@@ -154,8 +169,8 @@ fn separated(places: &[Place], delays: &[f64]) -> Vec<f64> {
         while let Some(&(k, own)) = group.get(done) {
             for (other, place) in places.iter().enumerate() {
                 if after[other].is_none() && (place.0 == places[k].0 || place.1 == places[k].1) {
-                    let part =
-                        own + f64::from(place.0 != places[k].0) * (delays[other] - delays[k]);
+                    let is_same_row = place.0 == places[k].0;
+                    let part = if is_same_row { own } else { own + (delays[other] - delays[k]) };
                     after[other] = Some(part);
                     group.push((other, part));
                 }
@@ -189,16 +204,16 @@ fn with_delays_after(
     };
     let (mut outputs, mut inputs, mut parts, mut ends) = (vec![], vec![], vec![], vec![]);
     for (&(i, j), &after) in places.iter().zip(after) {
-        let (delay, prompt) = elements[[i, j]].split_delay();
+        let (delay, undelayed) = elements[[i, j]].split_delay();
         ends.push((tap(&mut outputs, i, after), tap(&mut inputs, j, delay - after)));
-        parts.push(by_rows(ndarray::arr2(&[[prompt]]).view())?);
+        parts.push(by_rows(ndarray::arr2(&[[undelayed]]).view())?);
     }
     let lines = |taps: &[(usize, f64)], signals: usize| {
-        let mut waits = Array2::from_elem((taps.len(), signals), Ratio::constant(0.0));
+        let mut delays = Array2::from_elem((taps.len(), signals), Ratio::constant(0.0));
         for (k, &(signal, delay)) in taps.iter().enumerate() {
-            waits[[k, signal]] = Ratio::from_coefficients(&[1.0], &[1.0], delay)?;
+            delays[[k, signal]] = Ratio::from_coefficients(&[1.0], &[1.0], delay)?;
         }
-        by_rows(waits.view())
+        by_rows(delays.view())
     };
     let (rows, columns): (Vec<usize>, Vec<usize>) = ends.into_iter().unzip();
     let middle = Realization::diagonal(&parts.iter().collect::<Vec<_>>())?
@@ -213,7 +228,11 @@ fn clean_sum(base: ArrayView2<f64>, left: &Array2<f64>, right: &Array2<f64>) -> 
     /// An entry below this share of its terms is what is left of a cancellation.
     const CANCELLED: f64 = 1e-11;
     let (mut sum, sizes) = (&base + &left.dot(right), left.abs().dot(&right.abs()));
-    sum.zip_mut_with(&sizes, |entry, size| *entry *= f64::from(entry.abs() > CANCELLED * size));
+    sum.zip_mut_with(&sizes, |entry, size| {
+        if entry.abs() < CANCELLED * size {
+            *entry = 0.0;
+        }
+    });
     sum
 }
 
@@ -234,7 +253,9 @@ impl Realization {
         for &pole in poles {
             let before = self.states;
             self = self.without_unseen(pole)?.transposed().without_unseen(pole)?.transposed();
-            lasting += (before - self.states) * usize::from(Modes::Lasting.include(&pole));
+            if Modes::Lasting.include(&pole) {
+                lasting += before - self.states;
+            }
         }
         Ok((self, lasting))
     }
@@ -249,7 +270,11 @@ impl Realization {
             }
             let Some(mode) = null_vector(&pencil, SAME)? else { break };
             let count = 1 + usize::from(pole.im != 0.0);
-            let basis = Array2::from_shape_fn((n, count), |(i, k)| [mode[i].re, mode[i].im][k]);
+            let basis =
+                Array2::from_shape_fn(
+                    (n, count),
+                    |(i, k)| if k == 0 { mode[i].re } else { mode[i].im },
+                );
             let Some(smaller) = self.modulo(&basis) else { break };
             self = smaller;
         }

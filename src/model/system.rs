@@ -49,19 +49,43 @@ pub fn require_elements((outputs, inputs): (usize, usize)) -> Result<()> {
     crate::numeric::memory::require::<[Ratio; 4]>(&[2, outputs, inputs])
 }
 
-/// `elements` with those of the blocks in state space filled in; `None` if one is too large for that.
-fn written_out(
-    placed: &[(&System, usize, usize)],
+/// A block of a larger matrix, with the row and column of its first element.
+#[derive(Clone, Copy)]
+struct Placed<'a> {
+    block: &'a System,
+    top: usize,
+    left: usize,
+}
+
+/// Blocks side by side in state space each keep a copy of a mode that they share. If transfer
+/// functions have fewer modes that do not decay than `whole`, returns `elements` with those blocks
+/// written out.
+fn with_fewer_copies(
+    placed: &[Placed],
     mut elements: Array2<Ratio>,
-) -> Option<Array2<Ratio>> {
-    for &(block, top, left) in placed {
-        if let Form::Realized(part) = &block.form {
-            for (i, j) in ndarray::indices(part.shape()) {
-                elements[[top + i, left + j]] = part.select(&[i], &[j]).expanded()?;
+    whole: &Realization,
+) -> Result<Option<Array2<Ratio>>> {
+    // The tests come in order of cost: the sizes, the eigenvalues, and then the expansions.
+    let mut paths = Vec::new();
+    for &Placed { block, top, left } in placed {
+        let Form::Realized(part) = &block.form else { continue };
+        for (i, j) in ndarray::indices(part.shape()) {
+            let path = part.select(&[i], &[j]);
+            if !path.is_expandable() {
+                return Ok(None);
             }
+            paths.push(([top + i, left + j], path));
         }
     }
-    Some(elements)
+    let copies = whole.lasting_modes()?;
+    if copies <= 1 {
+        return Ok(None);
+    }
+    for (place, path) in paths {
+        let Some(ratio) = path.expanded() else { return Ok(None) };
+        elements[place] = ratio;
+    }
+    Ok((realize(elements.view())?.lasting_modes()? < copies).then_some(elements))
 }
 
 impl System {
@@ -94,7 +118,7 @@ impl System {
                     let requirement = format!("of shape {expected:?} to fit its row and column");
                     return Err(Error::argument("a block", requirement, block.shape()));
                 }
-                placed.push((block, top, left));
+                placed.push(Placed { block, top, left });
                 left += expected.1;
             }
             top += row[0].shape().0;
@@ -108,32 +132,32 @@ impl System {
         }
         let (mut placed, mut top, mut left) = (Vec::new(), 0, 0);
         for block in blocks {
-            placed.push((block, top, left));
+            placed.push(Placed { block, top, left });
             (top, left) = (top + block.shape().0, left + block.shape().1);
         }
         Self::assemble(&placed)
     }
 
-    /// Puts each block at its `(top, left)`; the last one reaches the far corner.
-    fn assemble(placed: &[(&Self, usize, usize)]) -> Result<Self> {
-        if placed.iter().any(|place| place.0.is_half_order()) {
+    /// The last block must reach the far corner.
+    fn assemble(placed: &[Placed]) -> Result<Self> {
+        if placed.iter().any(|place| place.block.is_half_order()) {
             let restated = placed
                 .iter()
-                .map(|place| place.0.restated_in_root())
+                .map(|place| place.block.restated_in_root())
                 .collect::<Result<Vec<_>>>()?;
             let placed: Vec<_> = restated
                 .iter()
                 .zip(placed)
-                .map(|(block, place)| (block, place.1, place.2))
+                .map(|(block, &place)| Placed { block, ..place })
                 .collect();
             return Ok(Self::assemble(&placed)?.simplified_from_root());
         }
-        let (last, top, left) = placed[placed.len() - 1];
+        let Placed { block: last, top, left } = placed[placed.len() - 1];
         let shape = (top + last.shape().0, left + last.shape().1);
         require_elements(shape)?;
         let mut elements = Array2::from_elem(shape, Ratio::constant(0.0));
         let (mut realized, mut rows, mut columns) = (Vec::new(), Vec::new(), Vec::new());
-        for &(block, top, left) in placed {
+        for &Placed { block, top, left } in placed {
             match &block.form {
                 Form::Elements(part) => {
                     for ((i, j), element) in part.indexed_iter() {
@@ -155,13 +179,10 @@ impl System {
             .mixing_outputs(incidence(&rows, shape.0).t())
             .mixing_inputs(incidence(&columns, shape.1).view());
         let whole = blocks.plus(&realize(elements.view())?)?;
-        // Blocks side by side in state space would each keep a copy of a mode that they share.
-        let is_diagonal = placed.windows(2).all(|two| two[0].1 != two[1].1 && two[0].2 != two[1].2);
-        if !is_diagonal && let Some(ratios) = written_out(placed, elements) {
-            let copies = whole.lasting_modes()?;
-            if copies > 1 && realize(ratios.view())?.lasting_modes()? < copies {
-                return Ok(Form::Elements(ratios).into());
-            }
+        let is_diagonal =
+            placed.windows(2).all(|two| two[0].top != two[1].top && two[0].left != two[1].left);
+        if !is_diagonal && let Some(ratios) = with_fewer_copies(placed, elements, &whole)? {
+            return Ok(Form::Elements(ratios).into());
         }
         Ok(whole.into())
     }
@@ -210,15 +231,15 @@ impl System {
     /// without it.
     pub fn split_delay(&self) -> Result<(f64, Self)> {
         if let Form::HalfOrder(inner) = &self.form {
-            return inner.split_delay().map(|(delay, prompt)| (delay, prompt.read_in_root()));
+            return inner.split_delay().map(|(delay, undelayed)| (delay, undelayed.read_in_root()));
         }
         if let Some(ratio) = self.ratio() {
-            let (delay, prompt) = ratio.split_delay();
-            return Ok((delay, prompt.into()));
+            let (delay, undelayed) = ratio.split_delay();
+            return Ok((delay, undelayed.into()));
         }
         let realization = self.realization()?.select(&[0], &[0]);
         Ok(match realization.common_delay().zip(realization.without_delays()) {
-            Some((delay, prompt)) => (delay, prompt.into()),
+            Some((delay, undelayed)) => (delay, undelayed.into()),
             None => (0.0, realization.into()),
         })
     }

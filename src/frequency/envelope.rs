@@ -13,28 +13,38 @@ use crate::numeric::lu::{self, Entry};
 use crate::numeric::polynomial::Polynomial;
 use crate::numeric::{Complex, log_spaced, on_axis, scalar};
 
-/// The sizes of a ratio's parts: the numerator, the principal part, the delayed denominator.
-fn part_sizes(ratio: &Ratio, variable: Variable, omega: f64) -> [f64; 3] {
+/// The sums of the sizes of a ratio's polynomials at one frequency, up to a common factor.
+struct PartSizes {
+    num: f64,
+    /// The denominator's term that has no delay.
+    principal: f64,
+    /// The denominator's other terms.
+    delayed: f64,
+}
+
+fn part_sizes(ratio: &Ratio, variable: Variable, omega: f64) -> PartSizes {
     /// A size is the root of a square, and the square of a smaller one is close to underflow.
     const SMALLEST_SIZE: f64 = 1e-140;
     let degree = ratio.num().degree().max(ratio.den().degree());
     let sizes = |size: &dyn Fn(&Polynomial) -> f64| {
         let delayed = ratio.den().polynomials().skip(1).map(size).sum();
-        [ratio.num().polynomials().map(size).sum(), size(ratio.principal()), delayed]
+        let num = ratio.num().polynomials().map(size).sum();
+        PartSizes { num, principal: size(ratio.principal()), delayed }
     };
     if omega.is_infinite() {
         return sizes(&|p| p.coefficient(degree).abs());
     }
     let x = variable.at(on_axis(omega));
-    let plain: [f64; 3] = sizes(&|p| p.at(x).norm_sqr().sqrt());
-    if plain[1] > SMALLEST_SIZE && plain.iter().all(|size| size.is_finite()) {
+    let plain = sizes(&|p| p.at(x).norm_sqr().sqrt());
+    let is_finite = [plain.num, plain.principal, plain.delayed].iter().all(|size| size.is_finite());
+    if plain.principal > SMALLEST_SIZE && is_finite {
         return plain;
     }
     sizes(&|p| p.shrunk_jet(x, if omega > 1.0 { degree } else { 0 }).value.norm())
 }
 
-/// The cut-open system with one row and one column for each delayed signal, then the first
-/// output and input. `weigh` turns an entry and its channel's delay into a summand.
+/// The transfer matrix with the delays cut open: a row and a column for each delayed signal, then
+/// the first output and input. `weigh` turns an entry and its channel's delay into a summand.
 pub(super) fn by_source<T: Entry>(
     realization: &Realization,
     variable: Variable,
@@ -69,7 +79,7 @@ impl Transfer<'_> {
                 ratio.den().polynomials().skip(1).map(top).sum::<f64>() / top(ratio.principal())
             }
             Kind::Ratio { ratio, .. } => {
-                let [_, principal, delayed] = part_sizes(ratio, self.variable, omega);
+                let PartSizes { principal, delayed, .. } = part_sizes(ratio, self.variable, omega);
                 delayed / principal
             }
             Kind::Realized(realization) => {
@@ -83,7 +93,7 @@ impl Transfer<'_> {
     pub(super) fn gain_bound(&self, omega: f64) -> f64 {
         let bound = match &self.kind {
             Kind::Ratio { ratio, .. } => {
-                let [num, principal, delayed] = part_sizes(ratio, self.variable, omega);
+                let PartSizes { num, principal, delayed } = part_sizes(ratio, self.variable, omega);
                 (principal > delayed).then(|| num / (principal - delayed))
             }
             Kind::Realized(realization) => {
@@ -148,8 +158,10 @@ pub(super) fn corner_grid(
 /// A bound, sampled with its peaks solved for.
 pub(super) struct Envelope<F> {
     bound: F,
+    /// `(frequency, bound)`, as are the peaks.
     samples: Vec<(f64, f64)>,
     pub peaks: Vec<(f64, f64)>,
+    /// The bound at infinite frequency.
     pub limit: f64,
 }
 

@@ -36,7 +36,7 @@ pub fn evaluate(system: &System, points: &[Complex]) -> Result<Array3<Complex>> 
     if let Some(values) = system.ratio().and_then(|ratio| vectorised::on_the_axis(ratio, points)) {
         return Ok(Array3::from_shape_vec(shape, values).expect("one value a point"));
     }
-    let unusual = if all_plain(points) { &[] } else { points };
+    let unusual = if all_finite_and_non_zero(points) { &[] } else { points };
     if let Some(point) = unusual.iter().find(|point| !point.is_finite()) {
         return Err(Error::argument("s", "finite", format_args!("{point}")));
     }
@@ -76,15 +76,15 @@ pub fn evaluate(system: &System, points: &[Complex]) -> Result<Array3<Complex>> 
     Ok(values)
 }
 
-/// Whether no point is zero or not finite.
+/// Whether every point is finite and non-zero.
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn all_plain(points: &[Complex]) -> bool {
-    let mut odd = 0;
+fn all_finite_and_non_zero(points: &[Complex]) -> bool {
+    let mut exceptions = 0;
     for point in points {
         let size = point.re.abs() + point.im.abs();
-        odd += u64::from(!((size > 0.0) & (size < f64::INFINITY)));
+        exceptions += u64::from(!((size > 0.0) & (size < f64::INFINITY)));
     }
-    odd == 0
+    exceptions == 0
 }
 
 /// At the point where the system's variable is `x`.
@@ -142,8 +142,9 @@ fn ratio_values(ratio: &Ratio, variable: Variable, points: &[Complex]) -> Vec<Co
         return values;
     }
     let Kind::Ratio { num, den, .. } = &transfer.kind else { unreachable!() };
-    let reach = (num.series_radius().max(den.series_radius()), transfer.longest_delay());
-    let (mut values, complete) = vectorised::values(ratio, points, reach);
+    let series_radius = num.series_radius().max(den.series_radius());
+    let (mut values, complete) =
+        vectorised::values(ratio, points, series_radius, transfer.longest_delay());
     if !complete {
         for (value, &s) in values.iter_mut().zip(points).filter(|(value, _)| !value.is_finite()) {
             *value = careful_value(&transfer, s);

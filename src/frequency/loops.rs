@@ -37,7 +37,7 @@ impl Controller for Pid {
     }
 }
 
-/// Each a plant with its controller.
+/// Single loops, each a plant with its controller.
 pub struct Loops<'a, C>(Vec<(&'a System, &'a C)>);
 
 pub struct LoopPeaks {
@@ -111,7 +111,7 @@ fn stable_ms(plant: &System, controller: &System) -> Result<Option<f64>> {
         return Ok(None);
     }
     let survey = Survey::new(&plant.times(controller)?, Some(&loaded), Scope::Sensitivity)?;
-    Ok(Some(survey.highest[0].size))
+    Ok(Some(survey.highest_sensitivity()))
 }
 
 #[cfg(test)]

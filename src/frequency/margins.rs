@@ -47,17 +47,18 @@ impl Margins {
         for peak in peaks.iter_mut().filter(|peak| !stable && peak.size > INFINITE_PEAK) {
             peak.size = f64::INFINITY;
         }
-        let lag_to_spare = |crossing: &Crossing| (-crossing.gain).arg();
-        let delays = gain_crossovers.iter().map(|c| lag_to_spare(c).rem_euclid(TAU) / c.omega);
+        let [sensitivity, complementary, balanced] = peaks;
+        let phase_margin = |crossing: &Crossing| (-crossing.gain).arg();
+        let delays = gain_crossovers.iter().map(|c| phase_margin(c).rem_euclid(TAU) / c.omega);
         Self {
             stable,
-            sensitivity: peaks[0],
-            complementary: peaks[1],
-            disk_margin: if stable { 1.0 / peaks[2].size } else { 0.0 },
+            sensitivity,
+            complementary,
+            disk_margin: if stable { 1.0 / balanced.size } else { 0.0 },
             gain_margins: phase_crossovers.iter().map(|c| (c.omega, 1.0 / c.gain.norm())).collect(),
             phase_margins: gain_crossovers
                 .iter()
-                .map(|c| (c.omega, lag_to_spare(c).to_degrees()))
+                .map(|c| (c.omega, phase_margin(c).to_degrees()))
                 .collect(),
             delay_margin: if stable && rolls_off {
                 delays.fold(f64::INFINITY, f64::min)
@@ -129,7 +130,7 @@ fn share_critical_points(survey: &mut Survey) {
 /// Explains a verdict that the Nyquist curve alone would not.
 fn hidden_mode_warning(closed: &System, verdict: Stability) -> Result<Option<Warning>> {
     let cancelled = closed.ratio().map(Ratio::without_hidden_modes).transpose()?;
-    let mut hidden = cancelled.and_then(|found| found.1.first().copied());
+    let mut hidden = cancelled.and_then(|(_, modes)| modes.first().copied());
     if verdict == Stability::ModeAtOrigin && dc_gain(closed)?[[0, 0]].is_finite() {
         hidden = Some(0.0.into());
     }

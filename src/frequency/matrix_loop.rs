@@ -273,7 +273,7 @@ impl<'a> MatrixLoop<'a> {
         }
         let integrators = power(start).re.round();
         let end = envelope.below_past(STOPPING_GAIN).max(2.0 * start);
-        let (mut turn, mut last, mut obstacle) = (0.0, None::<Complex>, None);
+        let (mut turn, mut last, mut undamped_at) = (0.0, None::<Complex>, None);
         walk(
             (start, end),
             self.delay,
@@ -286,11 +286,11 @@ impl<'a> MatrixLoop<'a> {
                     None => direction.arg() - FRAC_PI_2 * (direction.arg() / FRAC_PI_2).round(),
                 };
                 if rough_norm(value) < 2.0 * FINEST * omega * rough_norm(slope) {
-                    obstacle.get_or_insert(omega);
+                    undamped_at.get_or_insert(omega);
                 }
             },
         )?;
-        if let Some(omega) = obstacle {
+        if let Some(omega) = undamped_at {
             return Ok(Stability::Undamped { omega });
         }
         turn -= eigenvalues(self.gain(end).view())?

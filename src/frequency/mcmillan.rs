@@ -1,4 +1,4 @@
-//! How many poles that last a matrix of transfer functions really has. Elements that share a pole
+//! The McMillan degree of a transfer matrix at its poles that do not decay. Elements that share a pole
 //! may share the mode or each have their own; the rank of the Laurent coefficients tells which.
 
 use std::f64::consts::TAU;
@@ -73,7 +73,11 @@ pub fn lasting_poles(system: &System, elements: &Array2<System>) -> Result<Optio
         let radius = CIRCLE_SHARE
             * [reach, pole.norm(), 1.0].into_iter().find(|r| r.is_normal()).unwrap_or(1.0);
         let degree = degree_at(system, pole, radius, order)?;
-        *if pole == Complex::ZERO { &mut count.at_origin } else { &mut count.unstable } += degree;
+        if pole == Complex::ZERO {
+            count.at_origin += degree;
+        } else {
+            count.unstable += degree;
+        }
     }
     Ok(Some(count))
 }

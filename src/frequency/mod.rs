@@ -1,4 +1,13 @@
 //! The frequency engine: evaluate, find crossings and peaks, count encirclements.
+//!
+//! Terms used throughout:
+//! - A *walk* samples the frequency axis with steps that adapt to the function.
+//! - A *survey* is a walk that solves for a loop's crossovers and peaks.
+//! - A *corner* is a pole or zero of a part that has no delay; the gain bends near its frequency.
+//! - A *turn* is 360° of a delay's phase, which takes `2π / delay` in frequency.
+//! - The *origin's radius* is how far from s = 0 a function stays close to one power of s.
+//! - A *jet* is a value with its derivative.
+//! - A *lasting* pole is one that does not decay: it lies on the imaginary axis or right of it.
 
 mod cascade;
 mod envelope;

@@ -34,7 +34,7 @@ impl Transfer<'_> {
                 .leading_in(self.variable)
                 .radius
                 .min(ratio.den().leading_in(self.variable).radius),
-            Kind::Realized(realization) => slow_modes(realization, self.variable)?.0,
+            Kind::Realized(realization) => slow_modes(realization, self.variable)?.radius,
         })
     }
 
@@ -96,21 +96,26 @@ pub(super) fn finite_or_one(scale: f64) -> f64 {
     if scale.is_normal() { scale } else { 1.0 }
 }
 
-/// The size of the slowest mode off the origin, and whether one may be on it. Slow modes do not
-/// feel the delays, so they are those of the system without them.
-fn slow_modes(realization: &Realization, variable: Variable) -> Result<(f64, bool)> {
+struct SlowModes {
+    /// The size of the slowest mode off the origin.
+    radius: f64,
+    may_integrate: bool,
+}
+
+/// The delays hardly affect slow modes, so those are taken from the system without delays.
+fn slow_modes(realization: &Realization, variable: Variable) -> Result<SlowModes> {
     /// Where the loop is ill-posed without its delays the modes are unknown, and are taken to
     /// be no slower than this share of the delays' frequency.
     const UNKNOWN_MODE_SHARE: f64 = 0.01;
     let mut radius = realization.longest_path_delay().powf(-1.0 / variable.per_s() as f64);
     let Some(plain) = realization.without_delays() else {
-        return Ok((UNKNOWN_MODE_SHARE * radius, true));
+        return Ok(SlowModes { radius: UNKNOWN_MODE_SHARE * radius, may_integrate: true });
     };
     let modes = plain.delay_free_poles()?;
     for mode in modes.iter().filter(|mode| **mode != Complex::ZERO) {
         radius = radius.min(mode.norm());
     }
-    Ok((radius, modes.contains(&Complex::ZERO)))
+    Ok(SlowModes { radius, may_integrate: modes.contains(&Complex::ZERO) })
 }
 
 /// The limit of each element as s falls to zero along the real axis; infinite for an integrator.
@@ -121,9 +126,12 @@ pub fn dc_gain(system: &System) -> Result<Array2<f64>> {
         Form::Elements(elements) => Ok(elements.map(|ratio| ratio_limit(ratio, variable))),
         Form::Realized(realization) => {
             let at = |x: Complex| transfer_matrix(realization, variable, x);
-            let limits = match slow_modes(realization, variable)? {
-                (radius, false) => limits_by_value(at, CIRCLE_SHARE * finite_or_one(radius)),
-                (radius, true) => limits_by_contour(at, CIRCLE_SHARE * finite_or_one(radius)),
+            let SlowModes { radius, may_integrate } = slow_modes(realization, variable)?;
+            let radius = CIRCLE_SHARE * finite_or_one(radius);
+            let limits = if may_integrate {
+                limits_by_contour(at, radius)
+            } else {
+                limits_by_value(at, radius)
             };
             Ok(Array2::from_shape_vec(system.shape(), limits).expect("one limit an element"))
         }
@@ -140,7 +148,7 @@ fn ratio_limit(ratio: &Ratio, variable: Variable) -> f64 {
     }
 }
 
-/// A value that is nothing beside the value at `radius` is a zero at the origin, blurred by rounding.
+/// For a system with no mode at the origin. The value at `radius` gives the scale for rounding error.
 fn limits_by_value(at: impl Fn(Complex) -> Vec<Complex>, radius: f64) -> Vec<f64> {
     let [at_origin, nearby] = [0.0, radius].map(|omega| at(on_axis(omega)));
     let limit = |(value, near): (&Complex, Complex)| {

@@ -97,8 +97,8 @@ pub fn nyquist_frequencies(open: &System) -> Result<Vec<f64>> {
 pub fn unwrapped_phase(system: &System, omega: &[f64], values: &[Complex]) -> Result<Vec<f64>> {
     /// The walk passes right of an undamped root, as if that had this damping ratio.
     const SLIGHT_DAMPING: f64 = 1e-9;
-    let (delay, prompt) = system.split_delay()?;
-    let transfer = Transfer::new(&prompt)?;
+    let (delay, undelayed) = system.split_delay()?;
+    let transfer = Transfer::new(&undelayed)?;
     let start = NEAR_ORIGIN * finite_or_one(transfer.origin_radius()?);
     let direction = |f: &Fraction| {
         f.num.value / rough_norm(f.num.value) * (f.den.value / rough_norm(f.den.value)).conj()

@@ -18,13 +18,12 @@ use crate::numeric::lanes::{LANES, Lanes, Pair};
 const TERMS: usize = 10;
 /// A loop that needs more is left to the general engine.
 const MOST_STEPS: usize = 600;
-
 const FUNCTIONS: [Function; 2] = [Function::Sensitivity, Function::Complementary];
 
 /// The walk starts at this share of the origin's radius, below every crossover and peak.
 const NEAR_ORIGIN: f64 = 0.03;
-/// A loop is left to the general engine if a root has a damping ratio under about `1 /
-/// MOST_STEEPNESS`, or if `|S|²` exceeds `MOST_SQUARE`: its verdict then hangs on rounding.
+/// A loop is left to the general engine if its steepness times the frequency, or `|S|²`, passes these.
+/// A root then has a damping ratio under about 1e-7, and needs that engine's finer steps.
 const MOST_STEEPNESS: f64 = 1e7;
 const MOST_SQUARE: f64 = 1e14;
 /// Stand for an infinite gain and for a point just under the real axis, with finite products.
@@ -94,9 +93,12 @@ impl SmallLoop {
         /// range.
         const SMALLEST: f64 = 1e-30;
         const LARGEST: f64 = 1e30;
-        let ([top], [bottom]) = (plant.num().terms(), plant.den().terms()) else { return None };
-        let (delay, mut found) = (top.delay, [[0.0; TERMS]; 2]);
-        for (product, (first, second)) in found.iter_mut().zip([(top, num), (bottom, den)]) {
+        let ([plant_num], [plant_den]) = (plant.num().terms(), plant.den().terms()) else {
+            return None;
+        };
+        let (delay, mut found) = (plant_num.delay, [[0.0; TERMS]; 2]);
+        for (product, (first, second)) in found.iter_mut().zip([(plant_num, num), (plant_den, den)])
+        {
             for (i, &c) in first.polynomial.coefficients().iter().enumerate() {
                 crate::numeric::add_scaled(product.get_mut(i..i + second.len())?, c, second);
             }
@@ -159,8 +161,12 @@ struct Sample {
     steepness: Lanes,
 }
 
+const NUM: usize = 0;
+const DEN: usize = 1;
+
+/// The loops that are surveyed together.
 struct Batch {
-    /// With the signs that the powers of j give them.
+    /// The coefficients of [`NUM`] and [`DEN`], with the signs that the powers of j give them.
     parts: [[Lanes; TERMS]; 2],
     length: usize,
 }
@@ -189,11 +195,11 @@ impl Batch {
         for k in 0..LANES {
             (turn.1.0[k], turn.0.0[k]) = sin_cos(fma, omega.0[k]);
         }
-        let ([prompt, slope], den) =
-            (self.polynomial(fma, 0, omega), self.polynomial(fma, 1, omega));
+        let ([undelayed, slope], den) =
+            (self.polynomial(fma, NUM, omega), self.polynomial(fma, DEN, omega));
         let num = [
-            prompt.against(fma, turn),
-            Pair(slope.0 + prompt.1, slope.1 - prompt.0).against(fma, turn),
+            undelayed.against(fma, turn),
+            Pair(slope.0 + undelayed.1, slope.1 - undelayed.0).against(fma, turn),
         ];
         let whole = [num[0] + den[0], num[1] + den[1]];
         let (mut squares, mut inverses, mut slopes, mut steepness) =
@@ -204,12 +210,14 @@ impl Batch {
             slopes[k] = slope.against(fma, value).0 * inverses[k];
             steepness = steepness.ordered(slope.square(fma) * inverses[k]).1;
         }
+        let ([den_square, num_square, _], [den_inverse, _, whole_inverse]) = (squares, inverses);
+        let [den_slope, num_slope, whole_slope] = slopes;
         let gain = num[0].against(fma, den[0]);
         Sample {
             omega,
-            gain: Pair(gain.0 * inverses[0], gain.1 * inverses[0]),
-            squares: [squares[0] * inverses[2], squares[1] * inverses[2]],
-            slopes: [slopes[0] - slopes[2], slopes[1] - slopes[2]],
+            gain: Pair(gain.0 * den_inverse, gain.1 * den_inverse),
+            squares: [den_square * whole_inverse, num_square * whole_inverse],
+            slopes: [den_slope - whole_slope, num_slope - whole_slope],
             steepness: Lanes::each(|k| steepness.0[k].sqrt()),
         }
     }
@@ -231,10 +239,16 @@ impl Batch {
     /// At least 0 where the gain stays under `level` from `omega` on: no term of the series of
     /// `|level den|² - |num|²` is then negative.
     #[inline(always)]
-    fn room(&self, fma: Fma, squared: &[[Lanes; TERMS]; 2], level: Lanes, omega: Lanes) -> Lanes {
+    fn tail_margin(
+        &self,
+        fma: Fma,
+        squared: &[[Lanes; TERMS]; 2],
+        level: Lanes,
+        omega: Lanes,
+    ) -> Lanes {
         let (mut terms, square, mut least) = ([Lanes::ZERO; TERMS], omega * omega, Lanes::ONE);
         for k in 0..self.length {
-            terms[k] = level * level * squared[1][k] - squared[0][k];
+            terms[k] = level * level * squared[DEN][k] - squared[NUM][k];
         }
         for lowest in 0..self.length {
             for k in (lowest..self.length - 1).rev() {
@@ -255,14 +269,15 @@ struct Bracket {
     most: f64,
 }
 
+/// The state of one loop's walk, at its last accepted sample.
 #[derive(Default)]
 struct Lane {
     omega: f64,
     gain: Complex,
     squares: [f64; 2],
     slopes: [f64; 2],
-    record: f64,
-    /// Clockwise, round -1.
+    highest_square: f64,
+    /// Clockwise encirclements of -1.
     turns: i32,
     brackets: Vec<Bracket>,
     is_done: bool,
@@ -291,7 +306,8 @@ impl Lane {
             }
             (self.squares[function], self.slopes[function]) = (square, fall);
         }
-        (self.omega, self.gain, self.record) = (omega, gain, self.record.max(self.squares[0]));
+        (self.omega, self.gain, self.highest_square) =
+            (omega, gain, self.highest_square.max(self.squares[0]));
     }
 }
 
@@ -304,17 +320,17 @@ fn survey_lanes(loops: [&SmallLoop; LANES], above: Option<f64>) -> [Option<Findi
     let mut batch = Batch { parts: [[Lanes::ZERO; TERMS]; 2], length };
     for i in 0..length {
         let sign = if i & 2 == 0 { 1.0 } else { -1.0 };
-        batch.parts[0][i] = Lanes::each(|k| sign * loops[k].num[i]);
-        batch.parts[1][i] = Lanes::each(|k| sign * loops[k].den[i]);
+        batch.parts[NUM][i] = Lanes::each(|k| sign * loops[k].num[i]);
+        batch.parts[DEN][i] = Lanes::each(|k| sign * loops[k].den[i]);
     }
     let (squared, functions) = (batch.squared(fma), 1 + usize::from(above.is_some()));
-    let floor = |lane: &Lane| above.map_or(lane.record, |size| size * size);
+    let floor = |lane: &Lane| above.map_or(lane.highest_square, |size| size * size);
     let mut next = Lanes::each(|k| NEAR_ORIGIN * loops[k].origin_radius());
     let mut lanes = loops.map(|each| {
         // Two integrators start on the negative real axis; below it is the side that is stable.
         let gain =
             Complex::new(if each.den[1] == 0.0 && each.den[0] == 0.0 { -HUGE } else { 1.0 }, -TINY);
-        Lane { gain, record: 1.0, ..Lane::default() }
+        Lane { gain, highest_square: 1.0, ..Lane::default() }
     });
     let mut failed = [false; LANES];
     for step in 0..MOST_STEPS {
@@ -332,11 +348,12 @@ fn survey_lanes(loops: [&SmallLoop; LANES], above: Option<f64>) -> [Option<Findi
         }
         if step % 2 == 1 {
             let level = Lanes::each(|k| 1.0 - 1.0 / floor(&lanes[k]).sqrt());
-            let room = batch.room(fma, &squared, level, Lanes::each(|k| lanes[k].omega));
+            let tail_margin =
+                batch.tail_margin(fma, &squared, level, Lanes::each(|k| lanes[k].omega));
             for (k, lane) in lanes.iter_mut().enumerate() {
                 // One step more closes a bracket round a peak at the last sample.
                 lane.is_done |=
-                    room.0[k] >= 0.0 && lane.slopes[0] * f64::from(above.is_none()) <= 0.0;
+                    tail_margin.0[k] >= 0.0 && (above.is_some() || lane.slopes[0] <= 0.0);
             }
             if lanes.iter().all(|lane| lane.is_done) {
                 break;
@@ -350,7 +367,7 @@ fn survey_lanes(loops: [&SmallLoop; LANES], above: Option<f64>) -> [Option<Findi
     }
     while lanes.iter().any(|lane| !lane.brackets.is_empty()) {
         let mut brackets = lanes.each_mut().map(|lane| lane.brackets.pop());
-        // The secant rule within the bracket, with Anderson and Björck's remedy for an end that stays.
+        // The secant rule within the bracket, with Anderson and Björck's scaling of a stuck end.
         for round in 0.. {
             let guess = |[(a, fa), (b, fb)]: [(f64, f64); 2]| b - fb * (b - a) / (fb - fa);
             let sample = batch

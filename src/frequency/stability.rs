@@ -129,7 +129,7 @@ fn phase_change(
     delay: f64,
 ) -> Result<std::result::Result<f64, f64>> {
     let unit = FRAC_PI_2 / transfer.variable.per_s() as f64;
-    let (mut turn, mut last, mut obstacle) = (0.0, None::<Complex>, None);
+    let (mut turn, mut last, mut undamped_at) = (0.0, None::<Complex>, None);
     walk(
         range,
         delay,
@@ -141,11 +141,11 @@ fn phase_change(
                 None => direction.arg() - unit * (direction.arg() / unit).round(),
             };
             if rough_norm(jet.value) < 2.0 * FINEST * omega * rough_norm(jet.slope) {
-                obstacle.get_or_insert(omega);
+                undamped_at.get_or_insert(omega);
             }
         },
     )?;
-    Ok(obstacle.map_or(Ok(turn), Err))
+    Ok(undamped_at.map_or(Ok(turn), Err))
 }
 
 /// Several delayed paths whose high-frequency gains sum to 1 or more can still be stable, if their
@@ -271,9 +271,9 @@ impl Transfer<'_> {
         }
     }
 
-    /// Whether the poles at the origin are only a way of writing, as in `(1 - exp(-s)) / s`, which
-    /// averages its input. A factor s in both polynomials is a real mode that is merely hidden. So may
-    /// one be that paths of different dynamics cancel, and it is taken to be.
+    /// Whether the poles at the origin are a removable singularity, as in `(1 - exp(-s)) / s`, which
+    /// averages its input. A factor s in both polynomials is a real, hidden mode instead. A pole that
+    /// paths of different dynamics cancel could be either, and is taken to be a real mode.
     pub fn cancels_by_delays(&self) -> bool {
         let Kind::Ratio { ratio, .. } = &self.kind else { return false };
         let mut polynomials = ratio.num().polynomials().chain(ratio.den().polynomials());

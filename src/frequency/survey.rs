@@ -208,7 +208,7 @@ impl<M: Fn(&Point) -> (f64, f64)> ZeroFinder<M> {
 pub struct Survey {
     pub gain_crossovers: Vec<Crossing>,
     pub phase_crossovers: Vec<Crossing>,
-    /// The highest value of each [`Function`].
+    /// The highest peak of each [`Function`], in the order of its variants.
     pub highest: [Peak; 3],
     pub peaks: Vec<Peak>,
     /// A bound on |L| at infinite frequency.
@@ -230,6 +230,11 @@ impl Survey {
             unsearched_past: None,
             scope,
         }
+    }
+
+    /// Ms, as far as the survey has got.
+    pub(super) fn highest_sensitivity(&self) -> f64 {
+        self.highest[Function::Sensitivity as usize].size
     }
 
     /// The survey of a constant loop gain.
@@ -264,13 +269,13 @@ impl Survey {
         let at_infinity = Self::of_limit(open.in_own_variable().0, scope)?;
         survey.final_gain = transfer.gain_bound(f64::INFINITY);
         if transfer.fraction(Complex::new(start, start)).num.value == Complex::ZERO {
-            // The loop gain is zero, and the limits say it all.
+            // The loop gain is zero, so there is nothing to scan.
         } else if delay == 0.0 {
             let end = ABOVE_CORNERS * span(&corners, 0.0).1.max(start);
             survey.scan(&transfer, (start, end), true)?;
         } else {
-            let single = open.delays().len() == 1 && transfer.recycle_bound(start) == 0.0;
-            survey.scan_with_delay(&transfer, &corners, start, single)?;
+            let has_one_delay = open.delays().len() == 1 && transfer.recycle_bound(start) == 0.0;
+            survey.scan_with_delay(&transfer, &corners, start, has_one_delay)?;
         }
         survey.absorb(at_infinity);
         Ok(survey)
@@ -320,12 +325,13 @@ impl Survey {
         }
     }
 
+    /// Scans past the last gain crossover, and then on while the bound on the gain can still matter.
     fn scan_with_delay(
         &mut self,
         transfer: &Transfer,
         corners: &[Complex],
         start: f64,
-        single: bool,
+        has_one_delay: bool,
     ) -> Result<()> {
         /// A gain that ends at 1 or more may cross 1 for ever. It is followed to this multiple of
         /// the highest corner, but for `MOST_TURNS` at most; the survey of the limit covers the
@@ -347,23 +353,25 @@ impl Survey {
         let delay = transfer.longest_delay();
         let turn = TAU / delay;
         let envelope = Envelope::new(corners, delay, |omega| transfer.gain_bound(omega));
-        let mut unity = envelope.settled_past(1.0);
+        let mut last_crossover = envelope.settled_past(1.0);
         if envelope.limit >= 1.0 - NOISE {
-            unity = unity.max(PAST_CORNERS * span(corners, delay).1).min(MOST_TURNS * turn);
+            last_crossover =
+                last_crossover.max(PAST_CORNERS * span(corners, delay).1).min(MOST_TURNS * turn);
         }
-        if unity.is_infinite() {
+        if last_crossover.is_infinite() {
             return Err(Error::CoefficientRange);
         }
         // Each zero can put off the next phase crossover by a quarter of a turn.
-        let mut reached = unity + (1.0 + 0.25 * corners.len().min(MOST_CORNERS) as f64) * turn;
+        let mut reached =
+            last_crossover + (1.0 + 0.25 * corners.len().min(MOST_CORNERS) as f64) * turn;
         if self.scope == Scope::Margins {
-            reached =
-                reached.max(envelope.below_past(LISTED_GAIN).min(unity + LISTED_TURNS * turn));
+            reached = reached
+                .max(envelope.below_past(LISTED_GAIN).min(last_crossover + LISTED_TURNS * turn));
         }
         self.scan(transfer, (start, reached), true)?;
 
-        let patient = !matches!(self.scope, Scope::PeaksAbove(_)) || !single;
-        let furthest = reached + turn * if patient { MOST_TURNS } else { FEW_TURNS };
+        let is_thorough = !matches!(self.scope, Scope::PeaksAbove(_)) || !has_one_delay;
+        let furthest = reached + turn * if is_thorough { MOST_TURNS } else { FEW_TURNS };
         loop {
             let level = self.gain_that_matters().max(envelope.limit * (1.0 + LEVEL_SLACK));
             let end = envelope.below_past(level);
@@ -377,10 +385,11 @@ impl Survey {
             self.scan(transfer, (reached, next), false)?;
             reached = next;
         }
-        // Far out, the phase turns so much faster than the gain changes that only its humps count.
+        // Far out, the phase turns much faster than the gain changes, so only the peaks of the gain
+        // need a scan.
         let level = self.gain_that_matters();
-        let half_width = turn * if single { TURNS_FOR_ONE_DELAY } else { TURNS_FOR_SEVERAL };
-        if !single && envelope.below_past(level.max(LISTED_GAIN) * NOTICEABLE) > reached {
+        let half_width = turn * if has_one_delay { TURNS_FOR_ONE_DELAY } else { TURNS_FOR_SEVERAL };
+        if !has_one_delay && envelope.below_past(level.max(LISTED_GAIN) * NOTICEABLE) > reached {
             self.unsearched_past = Some(reached);
         }
         for &(omega, _) in envelope.peaks.iter().filter(|peak| peak.1 > level) {
@@ -403,7 +412,7 @@ impl Survey {
         match self.scope {
             Scope::PeaksAbove(size) => 1.0 - 1.0 / size,
             Scope::Sensitivity => {
-                (1.0 - 1.0 / self.highest[0].size).max(LEAST_GAIN) * (1.0 + LEVEL_SLACK)
+                (1.0 - 1.0 / self.highest_sensitivity()).max(LEAST_GAIN) * (1.0 + LEVEL_SLACK)
             }
             Scope::Margins => {
                 let gains = self.phase_crossovers.iter().map(|crossing| crossing.gain.norm());
@@ -474,15 +483,15 @@ impl Survey {
     fn seek_peak(&mut self, transfer: &Transfer, function: Function, left: &Point, right: &Point) {
         /// The walk keeps the change between samples well under this factor.
         const MOST_CHANGE: f64 = 8.0;
-        let record = self.highest[function as usize].size;
+        let highest_so_far = self.highest[function as usize].size;
         let floor = match self.scope {
             Scope::Sensitivity if function != Function::Sensitivity => return,
             Scope::PeaksAbove(_) if function == Function::Balanced => return,
-            Scope::Margins | Scope::Sensitivity => record,
+            Scope::Margins | Scope::Sensitivity => highest_so_far,
             Scope::PeaksAbove(size) => size,
         };
         let size = function.size(right.gain);
-        if size > record * (1.0 + NOISE) {
+        if size > highest_so_far * (1.0 + NOISE) {
             self.highest[function as usize] = Peak { function, size, at: right.crossing() };
         }
         if MOST_CHANGE * size < floor {
@@ -492,8 +501,8 @@ impl Survey {
         let headroom = 1.0 + (right.omega - left.omega) * rise.max(-fall);
         if rise > 0.0 && fall <= 0.0 && size.max(function.size(left.gain)) * headroom >= floor {
             let slope = |omega| Point::new(transfer, omega).log_slope_of(function);
-            let summit = scalar::root(slope, (left.omega, rise), (right.omega, fall));
-            self.note_peak(function, Point::new(transfer, summit).crossing());
+            let peak_frequency = scalar::root(slope, (left.omega, rise), (right.omega, fall));
+            self.note_peak(function, Point::new(transfer, peak_frequency).crossing());
         }
     }
 

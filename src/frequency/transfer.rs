@@ -112,7 +112,7 @@ pub(super) enum Kind<'a> {
 pub struct Transfer<'a> {
     pub(super) kind: Kind<'a>,
     pub(super) variable: Variable,
-    /// The delay of a system that is a ratio of polynomials times that.
+    /// The delay, if the system is a ratio of polynomials times one delay.
     pub(super) lone_delay: Option<f64>,
     cascade: Option<Cascade>,
 }
@@ -235,14 +235,14 @@ impl<'a> Transfer<'a> {
         Ok(self.as_corners(roots))
     }
 
-    /// The points of the s-plane that roots in the system's variable make themselves felt at.
+    /// The corners in the s-plane that belong to these roots in the system's variable.
     pub(super) fn as_corners(&self, mut roots: Vec<Complex>) -> Vec<Complex> {
         /// A half-order bend spans twice as many decades, so a second corner this much higher makes
         /// the grids cover it.
         const BROAD_BEND: f64 = 30.0;
         roots.retain(|root| *root != Complex::ZERO);
         if self.variable == Variable::Root {
-            // A root on the left has no image. Half-order bends are also twice as broad.
+            // A root left of the axis of √s is no root in s, but the gain still bends at its size.
             let image = |root: &Complex| {
                 if root.re > 0.0 { root * root } else { (-root.norm_sqr()).into() }
             };

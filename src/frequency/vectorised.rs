@@ -35,10 +35,16 @@ struct Points<'a> {
     off_axis: bool,
 }
 
-/// The values, with NaN for those that this path cannot vouch for, and whether there are none such.
+/// The values, and whether all are valid. One is NaN where this path would be inaccurate: within
+/// `series_radius` of the origin, near overflow, or too far out for the longest `delay`.
 #[multiversion(targets("x86_64+avx2+fma"))]
-pub fn values(ratio: &Ratio, points: &[Complex], reach: (f64, f64)) -> (Vec<Complex>, bool) {
-    let (fma, (series_radius, delay)) = (fma!(), reach);
+pub fn values(
+    ratio: &Ratio,
+    points: &[Complex],
+    series_radius: f64,
+    delay: f64,
+) -> (Vec<Complex>, bool) {
+    let fma = fma!();
     let (mut all, mut failures) = (vec![Complex::ZERO; points.len()], 0);
     let (most_im, most_re) = (MAX_ANGLE / delay, LARGEST_EXPONENT / delay);
     let [mut s, mut num, mut den, mut scratch] = [EMPTY; 4];
@@ -93,7 +99,10 @@ fn along_the_axis<const N: usize>(
     points: &[Complex],
 ) -> Option<Vec<Complex>> {
     let half = |term: &Term, first: usize| -> [f64; N] {
-        std::array::from_fn(|k| term.polynomial.coefficient(2 * k + first) * [1.0, -1.0][k % 2])
+        std::array::from_fn(|k| {
+            let sign = if k % 2 == 0 { 1.0 } else { -1.0 };
+            sign * term.polynomial.coefficient(2 * k + first)
+        })
     };
     let ([num, den], delay, mut failures) =
         (terms.map(|term| [half(term, 0), half(term, 1)]), terms[0].delay, 0);

@@ -18,7 +18,7 @@ const MOST_CROSSINGS: usize = 1_000_000;
 /// A phase margin under this many radians is zero: the poles are on the axis already.
 const NO_MARGIN: f64 = 1e-9;
 
-struct Switch {
+struct AxisCrossing {
     /// The next added delay at which it happens.
     delay: f64,
     period: f64,
@@ -34,33 +34,34 @@ pub fn stable_delays(open: &System, up_to: f64) -> Result<Vec<(f64, f64)>> {
         return Ok(Vec::new());
     }
     let survey = Survey::new(open, Some(&open.feedback(&unit)?), Scope::Margins)?;
-    let switch = |crossing: &super::Crossing| {
+    let axis_crossing = |crossing: &super::Crossing| {
         let lag = (-crossing.gain).arg().rem_euclid(TAU);
         let falls = transfer.log_slope(on_axis(crossing.omega)).im > 0.0;
-        Switch {
-            // One that is on the axis already has passed.
+        AxisCrossing {
+            // A pair that is on the axis with no added delay next crosses a whole turn later.
             delay: if lag < NO_MARGIN { TAU } else { lag } / crossing.omega,
             period: TAU / crossing.omega,
             change: if falls { 2 } else { -2 },
         }
     };
-    let mut switches: Vec<Switch> = survey.gain_crossovers.iter().map(switch).collect();
-    let first = switches.iter().map(|switch| switch.delay).fold(up_to, f64::min);
-    let probe = if switches.is_empty() { 0.0 } else { 0.5 * first };
+    let mut crossings: Vec<AxisCrossing> =
+        survey.gain_crossovers.iter().map(axis_crossing).collect();
+    let first = crossings.iter().map(|axis_crossing| axis_crossing.delay).fold(up_to, f64::min);
+    let probe = if crossings.is_empty() { 0.0 } else { 0.5 * first };
     let mut count = match stability(&open.delayed(probe)?.feedback(&unit)?)? {
         Stability::Stable => 0,
         Stability::Unstable { poles } => poles as isize,
         _ => return Ok(Vec::new()),
     };
     // Poles go right faster than left, so past this count they never all return.
-    let (hopeless, mut windows, mut now) =
-        (2 * switches.len() as isize + 2, Vec::<(f64, f64)>::new(), 0.0);
+    let (most_recoverable, mut windows, mut now) =
+        (2 * crossings.len() as isize + 2, Vec::<(f64, f64)>::new(), 0.0);
     for crossed in 0..MOST_CROSSINGS {
         interrupt::check_at(crossed)?;
-        let next = switches.iter_mut().min_by(|a, b| a.delay.total_cmp(&b.delay));
+        let next = crossings.iter_mut().min_by(|a, b| a.delay.total_cmp(&b.delay));
         let end = next.as_ref().map_or(up_to, |next| next.delay.min(up_to));
         windows.extend((count == 0 && end > now).then_some((now, end)));
-        let Some(next) = next.filter(|_| end < up_to && count <= hopeless) else {
+        let Some(next) = next.filter(|_| end < up_to && count <= most_recoverable) else {
             // A mode that no delay moves, as at the origin, is not among those counted.
             let Some(&(start, end)) = windows.first().filter(|window| window.0 > 0.0) else {
                 return Ok(windows);

@@ -185,7 +185,8 @@ fn stays_small(a: &Ratio, b: &Ratio) -> bool {
         && (terms(a).min(terms(b)) <= 1 || terms(a) * terms(b) <= FEW_TERMS)
 }
 
-/// A ratio cannot tell such an integrator from one that is only a way of writing; a state can.
+/// Whether one cancels an integrator of the other by delays. In a ratio that mode would look like a
+/// removable singularity, so the connection must be made in state space.
 fn hides(a: &Ratio, b: &Ratio) -> bool {
     a.hides_integrator_of(b) || b.hides_integrator_of(a)
 }

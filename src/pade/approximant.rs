@@ -222,7 +222,9 @@ fn denominator_roots(degree: usize, total: usize) -> Result<Vec<Complex>> {
             roots.iter().zip(&steps).map(|(r, d)| d.norm() / r.norm()).fold(0.0, f64::max);
         for (i, step) in steps.iter().enumerate() {
             roots[i] -= step * (LONGEST_STEP / largest).min(1.0);
-            roots[i].im *= f64::from(2 * i + 1 != degree);
+            if 2 * i + 1 == degree {
+                roots[i].im = 0.0;
+            }
             roots[degree - 1 - i] = roots[i].conj();
         }
         if largest < LAST_STEP {
@@ -245,12 +247,12 @@ fn newton_steps(roots: &[Complex], total: f64) -> Result<Option<Vec<Complex>>> {
     let (mut columns, mut right, mut row) =
         (vec![0.0; n * n], vec![0.0; n], vec![Complex::ZERO; n]);
     for i in 0..half {
-        let pull = total / roots[i];
-        let (mut own, mut force) = (pull / roots[i], -1.0 - pull);
+        let attraction = total / roots[i];
+        let (mut own, mut force) = (attraction / roots[i], -1.0 - attraction);
         for j in (0..n).filter(|&j| j != i) {
-            let push = (roots[i] - roots[j]).inv();
-            row[j] = 2.0 * push * push;
-            (own, force) = (own - row[j], force + 2.0 * push);
+            let repulsion = (roots[i] - roots[j]).inv();
+            row[j] = 2.0 * repulsion * repulsion;
+            (own, force) = (own - row[j], force + 2.0 * repulsion);
         }
         row[i] = own;
         // With these factors the matrix is symmetric, so it is filled by rows or columns alike.
@@ -277,10 +279,11 @@ fn newton_steps(roots: &[Complex], total: f64) -> Result<Option<Vec<Complex>>> {
     };
     Ok(solution.map(|right| {
         (0..half)
-            .map(|i| Complex::new(right[i], right[n - 1 - i] * f64::from(2 * i + 1 != n)))
+            .map(|i| Complex::new(right[i], if 2 * i + 1 == n { 0.0 } else { right[n - 1 - i] }))
             .collect()
     }))
 }
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -88,15 +88,16 @@ impl Modes {
             .filter(|&i| roots[i].im >= 0.0 && roots[i].arg() < WIDEST_ANGLE)
             .collect();
         // No node may fall on a pole that lies on the cut.
-        let trouble = |origin: &f64| {
+        let worst_aliasing = |origin: &f64| {
             near.iter()
                 .map(|&i| aliasing(roots[i], *origin, spacing).norm() / roots[i].norm())
                 .fold(0.0, f64::max)
         };
         let origins =
             (0..SHIFTS).map(|k| band.low.ln() - f64::from(k) * spacing / f64::from(SHIFTS));
-        let origin =
-            origins.min_by(|a, b| trouble(a).total_cmp(&trouble(b))).expect("there is a shift");
+        let origin = origins
+            .min_by(|a, b| worst_aliasing(a).total_cmp(&worst_aliasing(b)))
+            .expect("there is a shift");
         let count = ((band.high.ln() - origin) / spacing).ceil().max(1.0) as i32;
         let node = |k: f64| (origin + k * spacing).exp();
         let (low_edge, high_edge) = (node(-0.5), node(f64::from(count) + 0.5));

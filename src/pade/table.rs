@@ -31,40 +31,41 @@ fn subtract(target: &mut Vec<Shadowed>, factor: &Shadowed, shift: usize, source:
     target[shift..].iter_mut().zip(source).for_each(|(t, s)| *t = t.minus(&factor.times(s)));
 }
 
-/// Numerator and denominator of `[m/n]`, from the first `m + n + 1` coefficients.
-fn entry(
-    series: &[Shadowed],
-    m: usize,
-    n: usize,
-    bits: u64,
-) -> Result<(Vec<Shadowed>, Vec<Shadowed>)> {
+/// A remainder of Euclid's algorithm, which is the series times `den` up to the order that is matched.
+struct Entry {
+    num: Vec<Shadowed>,
+    den: Vec<Shadowed>,
+}
+
+/// The approximant `[m/n]`, from the first `m + n + 1` coefficients.
+fn entry(series: &[Shadowed], m: usize, n: usize, bits: u64) -> Result<Entry> {
     let one = Shadowed::new(&Exact::one(), bits);
     let mut modulus = vec![Shadowed::default(); m + n + 1];
     modulus.push(one.clone());
-    let mut before = (modulus, Vec::new());
-    let mut last = (trimmed(series[..=m + n].to_vec()), vec![one.clone()]);
-    while last.0.len() > m + 1 {
+    let mut before = Entry { num: modulus, den: Vec::new() };
+    let mut last = Entry { num: trimmed(series[..=m + n].to_vec()), den: vec![one.clone()] };
+    while last.num.len() > m + 1 {
         interrupt::check()?;
-        let inverse = last.0[last.0.len() - 1].inverse();
-        while before.0.len() >= last.0.len() {
-            let shift = before.0.len() - last.0.len();
-            let factor = before.0[before.0.len() - 1].times(&inverse);
-            subtract(&mut before.0, &factor, shift, &last.0);
-            subtract(&mut before.1, &factor, shift, &last.1);
-            before.0 = trimmed(before.0);
+        let inverse = last.num[last.num.len() - 1].inverse();
+        while before.num.len() >= last.num.len() {
+            let shift = before.num.len() - last.num.len();
+            let factor = before.num[before.num.len() - 1].times(&inverse);
+            subtract(&mut before.num, &factor, shift, &last.num);
+            subtract(&mut before.den, &factor, shift, &last.den);
+            before.num = trimmed(before.num);
         }
         std::mem::swap(&mut before, &mut last);
     }
-    let (mut num, mut den) = last;
+    let Entry { mut num, mut den } = last;
     if num.is_empty() {
-        return Ok((num, vec![one.clone()]));
+        return Ok(Entry { num, den: vec![one] });
     }
     let shared = den.iter().take_while(|c| c.is_zero()).count();
-    Ok((num.split_off(shared), den.split_off(shared)))
+    Ok(Entry { num: num.split_off(shared), den: den.split_off(shared) })
 }
 
 /// Whether `num / den` gives every coefficient, apart from the rounding errors that they carry.
-fn explains(series: &[Shadowed], (num, den): &(Vec<Shadowed>, Vec<Shadowed>)) -> bool {
+fn explains(series: &[Shadowed], Entry { num, den }: &Entry) -> bool {
     /// Of a double's 53 bits, this leaves ten for the errors that the coefficients have
     /// gathered.
     const TRUSTED_BITS: u64 = 43;
@@ -118,7 +119,7 @@ fn lowest_entry(
             (m, n, best) = (m - less_above, n - less_below, Some(lower));
         }
     }
-    let (num, den) = best.map_or_else(|| entry(series, m, n, bits), Ok)?;
+    let Entry { num, den } = best.map_or_else(|| entry(series, m, n, bits), Ok)?;
     let scale = den.iter().find(|c| !c.is_zero()).ok_or(Error::Singular)?.inverse();
     Ok([num, den]
         .map(|part| part.iter().map(|c| (!c.is_zero()).then(|| c.times(&scale).value())).collect()))

@@ -65,16 +65,16 @@ pub fn balanced(plant: &System, order: usize, match_gain: bool) -> Result<Reduce
         reduced.error_bound = reduced.error_bound.map(|bound| bound + gap);
         return Ok(Reduced { error: None, ..reduced });
     }
-    let (delay, prompt) =
+    let (delay, undelayed) =
         if plant.is_scalar() { plant.split_delay()? } else { (0.0, plant.clone()) };
-    if !prompt.delays().is_empty() {
+    if !undelayed.delays().is_empty() {
         let reason =
             "the plant has delays that differ from path to path; reduce plant.approximate(n)";
         return Err(Error::does_not_apply(METHOD, reason));
     }
     // In general coordinates, rounding can turn an integrator into a mode that barely decays.
     let mut tries = DECAY_SHARES.into_iter().map(|share| {
-        reduced(plant, apart(&*prompt.realization()?, share)?, delay, order, match_gain)
+        reduced(plant, apart(&*undelayed.realization()?, share)?, delay, order, match_gain)
     });
     tries.find(|found| !matches!(found, Err(Error::NoConvergence { .. }))).unwrap_or(Err(FAILED))
 }
@@ -111,8 +111,8 @@ fn reduced(
     if let (true, Some(elements)) = (kept <= LOW_ORDER, model.elements()?) {
         model = elements[[0, 0]].clone().into();
     }
-    let wait = System::from(Ratio::from_coefficients(&[1.0], &[1.0], delay)?);
-    let model = System { form: model.times(&wait)?.form, ..plant.clone() };
+    let dead_time = System::from(Ratio::from_coefficients(&[1.0], &[1.0], delay)?);
+    let model = System { form: model.times(&dead_time)?.form, ..plant.clone() };
     let hankel_values = [vec![f64::INFINITY; lasting.states], values].concat();
     Ok(Reduced { error, error_bound, hankel_values, ..model.into() })
 }
@@ -135,8 +135,9 @@ fn truncated(whole: &Realization, order: usize) -> Result<(Realization, Vec<f64>
     const SAME_VALUE: f64 = 1e-9;
     let n = whole.states;
     let (b, c) = (whole.matrix.slice(s![..n, n..]), whole.matrix.slice(s![n.., ..n]));
-    let (reached, seen) = (gramian_factor(whole.a(), b)?, gramian_factor(whole.a().t(), c.t())?);
-    let (left, mut values, right) = svd(seen.t().dot(&reached).view())?;
+    let (controllability, observability) =
+        (gramian_factor(whole.a(), b)?, gramian_factor(whole.a().t(), c.t())?);
+    let (left, mut values, right) = svd(observability.t().dot(&controllability).view())?;
     let kept = values.iter().take(order).filter(|&&value| value > LEAST_VALUE * values[0]).count();
     if kept > 0
         && values.get(kept).is_some_and(|&next| next > values[kept - 1] * (1.0 - SAME_VALUE))
@@ -145,8 +146,8 @@ fn truncated(whole: &Realization, order: usize) -> Result<(Realization, Vec<f64>
         return Err(Error::does_not_apply(METHOD, reason));
     }
     let weights = aview1(&values[..kept]).mapv(|value| value.sqrt().recip());
-    let onto = (seen.dot(&left.slice(s![.., ..kept])) * &weights).reversed_axes();
-    let from = reached.dot(&right.slice(s![..kept, ..]).t()) * &weights;
+    let onto = (observability.dot(&left.slice(s![.., ..kept])) * &weights).reversed_axes();
+    let from = controllability.dot(&right.slice(s![..kept, ..]).t()) * &weights;
     let top = concatenate![Axis(1), onto.dot(&whole.a()).dot(&from), onto.dot(&b)];
     let bottom = concatenate![Axis(1), c.dot(&from), whole.matrix.slice(s![n.., n..])];
     let matrix = concatenate![Axis(0), top, bottom].as_standard_layout().into_owned();

@@ -65,16 +65,16 @@ pub fn half_rule(plant: &System, order: usize) -> Result<(Lags, Reduced)> {
         return Err(Error::argument("order", "1 or 2 for the half rule", order));
     }
     let integrators = count_integrators(plant, METHOD)?;
-    let (own_delay, prompt) = plant.visible()?.split_delay()?;
-    if integrators > 1 || !prompt.is_lumped() {
+    let (own_delay, undelayed) = plant.visible()?.split_delay()?;
+    if integrators > 1 || !undelayed.is_lumped() {
         let reason = "the plant is not lags, leads, one delay and at most one integrator";
         return Err(Error::does_not_apply(METHOD, reason));
     }
-    let all_lags = time_constants(poles(&prompt, Wanted::Rightmost(1))?.values, "poles")?;
-    let all_leads = time_constants(zeros(&prompt, Wanted::Rightmost(1))?.values, "zeros")?;
+    let all_lags = time_constants(poles(&undelayed, Wanted::Rightmost(1))?.values, "poles")?;
+    let all_leads = time_constants(zeros(&undelayed, Wanted::Rightmost(1))?.values, "zeros")?;
     let (leads, inverse): (Vec<f64>, Vec<f64>) = all_leads.iter().partition(|&&lead| lead > 0.0);
     let least_delay = own_delay - inverse.iter().sum::<f64>();
-    let gain = asymptote(&prompt)?.1;
+    let gain = asymptote(&undelayed)?.1;
 
     // How a lead is treated depends on the delay that results, so the two are iterated.
     let (mut delay, mut lags, mut factor) = (least_delay, Vec::new(), 1.0);
@@ -88,7 +88,7 @@ pub fn half_rule(plant: &System, order: usize) -> Result<(Lags, Reduced)> {
     }
     lags.sort_by(|a, b| b.total_cmp(a));
     let (gain, second) = (gain * factor, lags.get(1).copied().unwrap_or(0.0));
-    let (model, mut parameters) = match (lags[0], order) {
+    let ([a, b, c], mut parameters) = match (lags[0], order) {
         (f64::INFINITY, _) => ([second, 1.0, 0.0], vec![("tau", second)]),
         (tau, 1) => ([0.0, tau, 1.0], vec![("tau", tau)]),
         (first, _) => {
@@ -97,6 +97,6 @@ pub fn half_rule(plant: &System, order: usize) -> Result<(Lags, Reduced)> {
     };
     parameters.insert(0, ("gain", gain));
     parameters.push(("delay", delay));
-    let lags = Lags { a: model[0], b: model[1], c: model[2], delay }.scaled(1.0 / gain);
+    let lags = Lags { a, b, c, delay }.scaled(1.0 / gain);
     Ok((lags, Reduced { parameters, ..System::from(lags.ratio()?).into() }))
 }

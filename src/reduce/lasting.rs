@@ -77,7 +77,10 @@ pub fn apart(whole: &Realization, share: f64) -> Result<(Realization, Realizatio
         let rows = concatenate![Axis(0), top, matrix.slice(s![n.., ..])];
         let mut both =
             concatenate![Axis(1), rows.slice(s![.., ..n]).dot(&from), rows.slice(s![.., n..])];
-        both.slice_mut(s![size.., size..]).mapv_inplace(|entry| entry * f64::from(side < 0.0));
+        // The feedthrough goes to the part that decays.
+        if side > 0.0 {
+            both.slice_mut(s![size.., size..]).fill(0.0);
+        }
         Realization::plain(both.as_standard_layout().into_owned(), size)
     };
     let integrators = poles.iter().filter(|&&pole| pole == Complex::ZERO).count();

@@ -77,10 +77,10 @@ pub fn by_continued_fraction(plant: &System, order: usize) -> Result<Reduced> {
     if !(1..=ContinuedFraction::MAX_TERMS / 2).contains(&order) {
         return Err(Error::argument("order", "from 1 to 200", order));
     }
-    let (delay, prompt) = plant.split_delay()?;
+    let (delay, undelayed) = plant.split_delay()?;
     let truncate =
         |own: &System| ContinuedFraction::of_system(own, None, Some(2 * order))?.0.system();
-    let mut reduced = Reduced::from(prompt.changed_in_own_variable(truncate)?.delayed(delay)?);
+    let mut reduced = Reduced::from(undelayed.changed_in_own_variable(truncate)?.delayed(delay)?);
     let (before, after) = (stability(plant)?, stability(&reduced.model)?);
     if before != after && after != Stability::Stable {
         reduced.warnings.push(warning!(

@@ -10,9 +10,9 @@ use crate::numeric::jet::Jet;
 use crate::numeric::{Complex, divide, rough_norm};
 use crate::pade::Factored;
 
-/// The phases of the gain on a detour, to be tried in turn. The first is taken only where it is
-/// needed. The others are kept to throughout: a pole and a zero that all but cancel make two branches
-/// trade places so abruptly that only one of them might notice, and a wide path passes that by.
+/// The phases of the gain on a detour, in radians, to be tried in turn. The first is used only near a
+/// collision, and the others all the way. Near a pole and a zero that almost cancel, two branches swap
+/// places so abruptly that one of them can miss it; a wide detour avoids that point.
 pub const DETOURS: [f64; 3] = [1e-4, 0.02, 0.15];
 
 /// A gain that is not round, and so is unlikely to be special for a plant, as 1 often is.
@@ -44,7 +44,8 @@ impl<'a> OpenLoop<'a> {
         Self::new(plant, None, sign)
     }
 
-    /// A root that stayed at the origin would catch those that pass it.
+    /// Divides out the removable power of s. Its fixed root at the origin would draw Newton's
+    /// method away from a root that passes by.
     fn without_removable(&self, s: Complex) -> Fraction {
         /// Within this share of `1 / delay` of the origin, dividing by s loses digits, so a tangent
         /// is used.
@@ -185,8 +186,8 @@ impl Point {
         None
     }
 
-    /// Moves in a straight line until it arrives, which it reports, or fails `patience` times.
-    pub fn advance(&mut self, open: &OpenLoop, target: Complex, mut patience: usize) -> bool {
+    /// Moves in a straight line until it arrives, which it reports, or has used up its `retries`.
+    pub fn advance(&mut self, open: &OpenLoop, target: Complex, mut retries: usize) -> bool {
         /// Strides are changes of `ln K`. They grow on success and shrink on failure, until they
         /// are lost in the rounding of `ln K` itself.
         const STRIDE_GROWTH: f64 = 1.5;
@@ -203,12 +204,12 @@ impl Point {
                 Some(point) => {
                     (*self, stride) = (point, (STRIDE_GROWTH * stride).min(LONGEST_STRIDE))
                 }
-                None if patience == 0
+                None if retries == 0
                     || stride < SHORTEST_STRIDE * (1.0 + self.log_gain.re.abs()) =>
                 {
                     return false;
                 }
-                None => (stride, patience) = (STRIDE_SHRINKAGE * stride.min(length), patience - 1),
+                None => (stride, retries) = (STRIDE_SHRINKAGE * stride.min(length), retries - 1),
             }
         }
         true
@@ -246,7 +247,7 @@ impl Point {
         let mut landed = *self;
         let easy = landed.advance(open, log_gain.into(), 0);
         let exact = easy || landed.advance(open, log_gain.into(), SIDEWAYS_RETRIES);
-        // Beside a pole and a zero that all but cancel, rounding bars the last of the way.
+        // Near a pole and a zero that almost cancel, rounding stops the point short of the real gain.
         if !exact && landed.log_gain.im > if may_land { TIGHT } else { LOOSE } {
             return None;
         }

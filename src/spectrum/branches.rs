@@ -13,7 +13,7 @@ const LOST: Error = Error::NoConvergence { what: "following the branches of the 
 /// Where a delay's branch is at zero gain, and a half-order loop's while it is beyond the cut.
 const FAR_LEFT: Complex = Complex::new(f64::NEG_INFINITY, 0.0);
 /// Where a branch is while the loop's instantaneous gain is -1.
-const PASSING: Complex = Complex::new(f64::INFINITY, 0.0);
+const AT_INFINITY: Complex = Complex::new(f64::INFINITY, 0.0);
 
 /// Without delays every root is returned, so the number asked for does not matter.
 const ANY_COUNT: usize = 10;
@@ -42,9 +42,15 @@ fn is_at_the_cut(root: Complex, seed: Complex) -> bool {
     root.im.abs() < -CUT_ANGLE * root.re || rough_norm(root) < AT_ORIGIN * rough_norm(seed)
 }
 
-/// Follows roots from one gain across all `logs` of gains; one column for each.
-fn trace(open: &OpenLoop, seeds: &[Complex], from: f64, logs: &[f64]) -> Result<Array2<Complex>> {
-    let mut tries = DETOURS.into_iter().map(|detour| trace_by(open, seeds, from, logs, detour));
+/// Follows roots from one gain across all `log_gains`; one column for each.
+fn trace(
+    open: &OpenLoop,
+    seeds: &[Complex],
+    from: f64,
+    log_gains: &[f64],
+) -> Result<Array2<Complex>> {
+    let mut tries =
+        DETOURS.into_iter().map(|detour| trace_by(open, seeds, from, log_gains, detour));
     tries.find(|found| !matches!(found, Err(Error::NoConvergence { .. }))).unwrap_or(Err(LOST))
 }
 
@@ -52,7 +58,7 @@ fn trace_by(
     open: &OpenLoop,
     seeds: &[Complex],
     from: f64,
-    logs: &[f64],
+    log_gains: &[f64],
     detour: f64,
 ) -> Result<Array2<Complex>> {
     /// Seeds are close already, so a few Newton steps refine them. A larger relative move than
@@ -63,21 +69,21 @@ fn trace_by(
     const THREADED_ROOTS: usize = 2000;
     /// Branches within this relative distance are on the same root, to rounding.
     const SAME_ROOT: f64 = 1e-12;
-    let mut table = Array2::zeros((logs.len(), seeds.len()));
+    let mut table = Array2::zeros((log_gains.len(), seeds.len()));
     let start = |&seed: &Complex| {
-        let polished =
+        let refined =
             (0..NEWTON_STEPS).fold(seed, |root, _| root + open.newton(root, from.exp().into()).0);
         Point::new(
             open,
-            if rough_norm(polished - seed) < MOST_REFINEMENT * rough_norm(seed) {
-                polished
+            if rough_norm(refined - seed) < MOST_REFINEMENT * rough_norm(seed) {
+                refined
             } else {
                 seed
             },
             from,
         )
     };
-    // A multiple root at a gain picked at random is a cancelled mode, and so is one that rests.
+    // At a generic gain, a root that is multiple or has no velocity is a cancelled mode.
     let is_fixed = |seed: &Complex| {
         seeds.iter().filter(|other| *other == seed).count() > 1
             || rough_norm(start(seed).root - seed)
@@ -85,10 +91,10 @@ fn trace_by(
                 == 0.0
     };
     let fixed: Vec<bool> = seeds.iter().map(is_fixed).collect();
-    let above = logs.partition_point(|&log| log < from);
+    let above = log_gains.partition_point(|&log| log < from);
     let follow = |columns: &&[usize]| {
-        let mut table = Array2::zeros((logs.len(), columns.len()));
-        for rows in [(above..logs.len()).collect::<Vec<_>>(), (0..above).rev().collect()] {
+        let mut table = Array2::zeros((log_gains.len(), columns.len()));
+        for rows in [(above..log_gains.len()).collect::<Vec<_>>(), (0..above).rev().collect()] {
             let mut points: Vec<Point> = columns.iter().map(|&j| start(&seeds[j])).collect();
             for row in rows {
                 interrupt::check_at(row)?;
@@ -105,7 +111,7 @@ fn trace_by(
                             *point = new.mirrored();
                             point.root
                         }
-                        _ => match point.follow(open, logs[row], detour) {
+                        _ => match point.follow(open, log_gains[row], detour) {
                             Some((root, clear)) => {
                                 twin = (clear && before.im != 0.0).then_some((before, *point));
                                 root
@@ -132,7 +138,7 @@ fn trace_by(
         table.slice_mut(ndarray::s![.., own[0]..own[0] + own.len()]).assign(&found?);
     }
     // Two branches that run together for two gains are one, and another was lost.
-    for row in [0, logs.len().saturating_sub(2)].into_iter().filter(|_| logs.len() > 1) {
+    for row in [0, log_gains.len().saturating_sub(2)].into_iter().filter(|_| log_gains.len() > 1) {
         for (i, j) in ndarray::indices((seeds.len(), seeds.len())) {
             let together = |row: usize| {
                 rough_norm(table[[row, i]] - table[[row, j]])
@@ -164,24 +170,24 @@ pub fn by_continuation(
     /// A seed within this relative distance of a known branch is on it.
     const KNOWN_ROOT: f64 = 1e-6;
     let from_zero = levels[0] == 0.0;
-    let mut logs: Vec<f64> =
+    let mut log_gains: Vec<f64> =
         levels[usize::from(from_zero)..].iter().map(|gain| gain.abs().ln()).collect();
-    let (Some(&lowest), Some(&highest)) = (logs.first(), logs.last()) else {
+    let (Some(&lowest), Some(&highest)) = (log_gains.first(), log_gains.last()) else {
         return by_eigenvalues(model, levels);
     };
     let seeds_at = |log: f64, count: usize| closed_poles(model, open.sign * log.exp(), count);
     let top = highest + TOP_OFFSET;
     let mut table;
     if model.is_lumped() {
-        table = trace(open, &seeds_at(top, count)?, top, &logs)?;
+        table = trace(open, &seeds_at(top, count)?, top, &log_gains)?;
     } else {
         // Branches that lead at some gain, and the mirror images of all that are listed.
         let probes = PROBE_SHARES.map(|share| lowest + share * (highest - lowest) - PROBE_OFFSET);
-        let asked = logs.clone();
-        logs.extend(probes.iter().chain([&top]));
-        logs.sort_by(f64::total_cmp);
-        let row_of = |log: &f64| logs.partition_point(|other| other < log);
-        table = trace(open, &seeds_at(top, count)?, top, &logs)?;
+        let asked = log_gains.clone();
+        log_gains.extend(probes.iter().chain([&top]));
+        log_gains.sort_by(f64::total_cmp);
+        let row_of = |log: &f64| log_gains.partition_point(|other| other < log);
+        table = trace(open, &seeds_at(top, count)?, top, &log_gains)?;
         for log in probes.iter().rev().chain(&probes) {
             let known = table.row(row_of(log)).to_vec();
             let mut missing = seeds_at(*log, Transfer::new(model)?.order().clamp(2, count.max(2)))?;
@@ -196,7 +202,9 @@ pub fn by_continuation(
                     fresh.push(root);
                 }
             }
-            table.append(Axis(1), trace(open, &fresh, *log, &logs)?.view()).expect("as many rows");
+            table
+                .append(Axis(1), trace(open, &fresh, *log, &log_gains)?.view())
+                .expect("as many rows");
         }
         table = table.select(Axis(0), &asked.iter().map(row_of).collect::<Vec<_>>());
     }
@@ -269,7 +277,7 @@ pub fn by_eigenvalues(model: &System, levels: &[f64]) -> Result<Array2<Complex>>
     let mut rows = vec![closed_poles(model, beyond, ANY_COUNT)?];
     for &gain in levels.iter().rev() {
         interrupt::check()?;
-        let missing = if gain == 0.0 { FAR_LEFT } else { PASSING };
+        let missing = if gain == 0.0 { FAR_LEFT } else { AT_INFINITY };
         rows.push(matched(&rows[rows.len() - 1], &closed_poles(model, gain, ANY_COUNT)?, missing));
     }
     Ok(Array2::from_shape_fn((levels.len(), rows[0].len()), |(k, j)| rows[levels.len() - k][j]))

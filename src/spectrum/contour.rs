@@ -68,15 +68,23 @@ impl Region {
 
 /// A rectangle with the number of roots in it, and roughly their mean.
 #[derive(Clone, Copy)]
-struct Census {
+struct CountedRegion {
     region: Region,
     count: usize,
     mean: Complex,
 }
 
+/// The function at a point of a side.
+struct Sample {
+    s: Complex,
+    /// The value, scaled to a size near 1.
+    direction: Complex,
+    log_slope: Complex,
+}
+
 /// The change of phase along a side, and the integral of `(s - origin) f'/f`. `None` if a root is
 /// in the way.
-fn along(
+fn integrate_side(
     f: &impl Entire,
     from: Complex,
     to: Complex,
@@ -101,7 +109,7 @@ fn along(
     let heading = (to - from) / length;
     let sample = |s: Complex| {
         let jet = f.jet(s);
-        (s, jet.value / rough_norm(jet.value), jet.log_slope())
+        Sample { s, direction: jet.value / rough_norm(jet.value), log_slope: jet.log_slope() }
     };
     let (mut last, mut turn, mut moment) = (sample(from), 0.0, Complex::ZERO);
     // The slopes of a row of roots can cancel, so the delay limits the step too; but not far to the
@@ -109,26 +117,28 @@ fn along(
     let mut stride = f64::INFINITY;
     for sampled in 0..MOST_SAMPLES {
         interrupt::check_at(sampled)?;
-        let left = rough_norm(to - last.0);
+        let left = rough_norm(to - last.s);
         if left == 0.0 {
             return Ok(Some((turn, moment)));
         }
-        let delay = if last.0.re > 0.0 { f.delay().min(DIED_OUT / last.0.re) } else { f.delay() };
-        let steepness = last.2.norm_sqr().sqrt();
+        let delay = if last.s.re > 0.0 { f.delay().min(DIED_OUT / last.s.re) } else { f.delay() };
+        let steepness = last.log_slope.norm_sqr().sqrt();
         let step = (STRIDE / steepness.max(delay)).min(stride).min(0.5 * length);
         if !steepness.is_finite()
-            || step < (FINEST_BY_POINT * rough_norm(last.0)).max(FINEST_BY_SIDE * length)
+            || step < (FINEST_BY_POINT * rough_norm(last.s)).max(FINEST_BY_SIDE * length)
         {
             return Ok(None);
         }
-        let next = sample(if step >= left { to } else { last.0 + heading * step });
-        let (moved, turned) = (next.0 - last.0, (next.1 * last.1.conj()).arg());
-        let expected = (0.5 * (last.2 + next.2) * moved).im;
+        let next = sample(if step >= left { to } else { last.s + heading * step });
+        let (moved, turned) = (next.s - last.s, (next.direction * last.direction.conj()).arg());
+        let expected = (0.5 * (last.log_slope + next.log_slope) * moved).im;
         if (turned - expected).abs() < PHASE_TOLERANCE
-            && (next.2 * moved).norm_sqr() < MOST_SQUARED_CHANGE
+            && (next.log_slope * moved).norm_sqr() < MOST_SQUARED_CHANGE
         {
             turn += turned;
-            moment += 0.5 * moved * ((last.0 - origin) * last.2 + (next.0 - origin) * next.2);
+            moment += 0.5
+                * moved
+                * ((last.s - origin) * last.log_slope + (next.s - origin) * next.log_slope);
             (last, stride) = (next, 2.0 * step);
         } else {
             stride = 0.5 * step.min(left);
@@ -137,27 +147,29 @@ fn along(
     Err(TOO_MANY)
 }
 
-fn census(f: &impl Entire, region: Region) -> Result<Option<Census>> {
+fn count_roots(f: &impl Entire, region: Region) -> Result<Option<CountedRegion>> {
     let Region { re, im } = region;
     let corners =
         [(re.0, im.0), (re.1, im.0), (re.1, im.1), (re.0, im.1)].map(|(x, y)| Complex::new(x, y));
     let centre = 0.5 * (corners[0] + corners[2]);
     let (mut turn, mut moment) = (0.0, Complex::ZERO);
     for k in 0..4 {
-        let Some(side) = along(f, corners[k], corners[(k + 1) % 4], centre)? else {
+        let Some((side_turn, side_moment)) =
+            integrate_side(f, corners[k], corners[(k + 1) % 4], centre)?
+        else {
             return Ok(None);
         };
-        (turn, moment) = (turn + side.0, moment + side.1);
+        (turn, moment) = (turn + side_turn, moment + side_moment);
     }
     let count = (turn / TAU).round();
     let mean = centre + moment / (Complex::I * TAU * count);
     let mean = if region.contains(mean) { mean } else { centre };
-    Ok((count >= 0.0).then_some(Census { region, count: count as usize, mean }))
+    Ok((count >= 0.0).then_some(CountedRegion { region, count: count as usize, mean }))
 }
 
 /// Whether it is certain that no root lies in `region`.
 pub fn is_empty(f: &impl Entire, region: Region) -> Result<bool> {
-    Ok(census(f, region)?.is_some_and(|found| found.count == 0))
+    Ok(count_roots(f, region)?.is_some_and(|found| found.count == 0))
 }
 
 /// The place of `count` roots that rounding cannot tell apart, if that is what lies near `centre`.
@@ -214,9 +226,10 @@ fn multiple_root(
     None
 }
 
-/// A delay's roots lie in a row, each where the two before it point. They are all of the part's
+/// A delay's roots lie in a chain, so each is extrapolated from the two before it.
+/// They are all of the part's
 /// roots if as many are found as were counted, each clear of the others.
-fn row_of_roots(f: &impl Entire, part: &Census) -> Option<Vec<Complex>> {
+fn row_of_roots(f: &impl Entire, part: &CountedRegion) -> Option<Vec<Complex>> {
     /// The next root must lie this share of the mean gap further on to count as a new one.
     const LEAST_ADVANCE: f64 = 0.2;
     /// A root within this share of the gap of the real axis is real.
@@ -253,12 +266,12 @@ fn row_of_roots(f: &impl Entire, part: &Census) -> Option<Vec<Complex>> {
     (roots.len() == part.count).then_some(roots)
 }
 
-fn split(f: &impl Entire, parent: &Census) -> Result<Option<[Census; 2]>> {
+fn split(f: &impl Entire, parent: &CountedRegion) -> Result<Option<[CountedRegion; 2]>> {
     /// Where to cut, in turn. None is a half, since roots often lie on a line of symmetry.
     const SHARES: [f64; 4] = [0.4871, 0.5629, 0.3917, 0.6833];
     for share in SHARES {
         let [first, second] = parent.region.cut(share);
-        if let Some((a, b)) = census(f, first)?.zip(census(f, second)?)
+        if let Some((a, b)) = count_roots(f, first)?.zip(count_roots(f, second)?)
             && a.count + b.count == parent.count
         {
             return Ok(Some([a, b]));
@@ -267,7 +280,7 @@ fn split(f: &impl Entire, parent: &Census) -> Result<Option<[Census; 2]>> {
     Ok(None)
 }
 
-fn locate(f: &impl Entire, whole: Census) -> Result<Vec<Complex>> {
+fn locate(f: &impl Entire, whole: CountedRegion) -> Result<Vec<Complex>> {
     /// Roots that stay together for `SUSPICIOUS_CUTS` cuts may be one multiple root. That is
     /// tested for up to `MOST_MULTIPLICITY`, since the work grows as its square.
     const SUSPICIOUS_CUTS: usize = 2;
@@ -286,7 +299,7 @@ fn locate(f: &impl Entire, whole: Census) -> Result<Vec<Complex>> {
             roots.extend(row);
             continue;
         }
-        let Census { region, count, mean } = part;
+        let CountedRegion { region, count, mean } = part;
         let size = region.diameter();
         let within = |root: &Complex| region.contains(*root);
         let cluster = |scale: f64| multiple_root(f, mean, scale * size, count).filter(within);
@@ -318,7 +331,7 @@ fn locate(f: &impl Entire, whole: Census) -> Result<Vec<Complex>> {
 }
 
 /// A rectangle a little larger than the part of `region` and its mirror image above the real axis.
-fn folded_census(f: &impl Entire, region: &Region) -> Result<Census> {
+fn count_above_axis(f: &impl Entire, region: &Region) -> Result<CountedRegion> {
     /// A width left of the axis costs samples too, and counts as this share of a height.
     const WIDTH_WEIGHT: f64 = 0.1;
     /// The unit of the margins stays clear of rounding, and above zero for a region that is a
@@ -344,7 +357,7 @@ fn folded_census(f: &impl Entire, region: &Region) -> Result<Census> {
     for margin in MARGINS.map(|share| share * scale) {
         let re = (region.re.0 - margin, region.re.1 + RIGHT_SHARE * margin);
         if let Some(found) =
-            census(f, Region { re, im: (low - margin, high + TOP_SHARE * margin) })?
+            count_roots(f, Region { re, im: (low - margin, high + TOP_SHARE * margin) })?
         {
             return if found.count > MAX_ROOTS { Err(TOO_MANY) } else { Ok(found) };
         }
@@ -366,7 +379,7 @@ pub fn roots_in(f: &impl Entire, region: &Region) -> Result<Vec<Complex>> {
     /// Where the function vanishes at 0, the nearest root is put there if within this share of
     /// `1 / delay`.
     const AT_ORIGIN: f64 = 1e-9;
-    let mut roots = locate(f, folded_census(f, region)?)?;
+    let mut roots = locate(f, count_above_axis(f, region)?)?;
     for root in roots.iter_mut().filter(|root| root.im.abs() < REAL_TO_ROUNDING * root.re.abs()) {
         root.im = 0.0;
     }
@@ -376,8 +389,9 @@ pub fn roots_in(f: &impl Entire, region: &Region) -> Result<Vec<Complex>> {
     roots.extend(mirrored);
     if f.jet(Complex::ZERO).value == Complex::ZERO {
         let nearest = roots.iter().copied().min_by(|a, b| a.norm().total_cmp(&b.norm()));
-        for root in roots.iter_mut().filter(|root| Some(**root) == nearest) {
-            *root *= f64::from(root.norm() * f.delay() > AT_ORIGIN);
+        let at_origin = nearest.filter(|root| root.norm() * f.delay() <= AT_ORIGIN);
+        for root in roots.iter_mut().filter(|root| Some(**root) == at_origin) {
+            *root = Complex::ZERO;
         }
     }
     roots.retain(|&root| region.contains(root));

@@ -16,7 +16,7 @@ use crate::numeric::Complex;
 use crate::numeric::polynomial::Polynomial;
 
 /// Unstable roots are all listed, as long as there are no more than this.
-const MANY: usize = 1000;
+const MOST_UNSTABLE: usize = 1000;
 
 /// A delay's roots are `2π / delay` apart and half lie above the real axis. So a box needs half
 /// that height for each root, and this share leaves some to spare.
@@ -129,7 +129,7 @@ pub fn dominant(
     let enough = |line: &Line| line.count.is_none_or(|count| count >= wanted);
     let line = |at: f64, gap: f64| line_near(system, at, NUDGE_SHARE * gap);
     let first = line(-FIRST_LINE * unit, FIRST_GAP * unit)?;
-    if let Some(count) = first.count.filter(|count| (wanted..=MANY).contains(count)) {
+    if let Some(count) = first.count.filter(|count| (wanted..=MOST_UNSTABLE).contains(count)) {
         return Ok((right_of(f, first.at, count)?, None));
     }
     // Brackets the wanted roots: `left` has enough on its right, and `right` has too few.
@@ -159,7 +159,11 @@ pub fn dominant(
             _ => {}
         }
         let middle = line(0.5 * (left.at + right.at), right.at - left.at)?;
-        *(if enough(&middle) { &mut left } else { &mut right }) = middle;
+        if enough(&middle) {
+            left = middle;
+        } else {
+            right = middle;
+        }
     }
     let mut roots = right_of(f, right.at, right.count.unwrap_or(0))?;
     let (mut height, mut depth) =

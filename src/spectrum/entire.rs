@@ -56,8 +56,8 @@ pub trait Entire {
     }
 }
 
-/// With its polynomials at `x`, whose derivative by the variable of the result is 1, as that of s is
-/// `s.slope`.
+/// The value and the derivative by `x`, the variable of the polynomials. The delays are functions of
+/// `s`, which comes with its own derivative by `x`.
 #[inline]
 fn quasi_jet(quasi: &Quasi, x: Complex, s: Jet) -> Jet {
     let (re, im) = (s.value.re, s.value.im);

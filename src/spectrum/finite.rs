@@ -8,11 +8,11 @@ use crate::numeric::{Complex, graph, max_abs};
 
 /// The eigenvalues of a matrix, and how far a change of its entries by rounding moves them,
 /// relative to their size.
-pub fn eigenvalues_with_doubt(a: Array2<f64>) -> Result<(Vec<Complex>, f64)> {
+pub fn eigenvalues_with_sensitivity(a: Array2<f64>) -> Result<(Vec<Complex>, f64)> {
     /// An eigenvalue counts as at least this share of the matrix, or one at 0 would seem ill-
     /// conditioned.
     const LEAST_SIZE: f64 = 1e-8;
-    let (mut values, mut doubt) = (Vec::new(), 0.0f64);
+    let (mut values, mut sensitivity) = (Vec::new(), 0.0f64);
     for block in graph::blocks(a.nrows(), |j, i| a[[i, j]] != 0.0) {
         let mut matrix = a.select(Axis(0), &block).select(Axis(1), &block);
         let of = |matrix: &Array2<f64>| {
@@ -27,12 +27,12 @@ pub fn eigenvalues_with_doubt(a: Array2<f64>) -> Result<(Vec<Complex>, f64)> {
             for value in &found {
                 let distance =
                     moved.iter().map(|other| (other - value).norm()).fold(f64::MAX, f64::min);
-                doubt = doubt.max(distance / value.norm().max(floor));
+                sensitivity = sensitivity.max(distance / value.norm().max(floor));
             }
         }
         values.extend(found);
     }
-    Ok((values, doubt))
+    Ok((values, sensitivity))
 }
 
 /// `a - b`, where a remainder that is rounding error is zero. That keeps a cascade triangular.

@@ -1,4 +1,4 @@
-//! The points of a root locus that are solved for, and gains that show them.
+//! The breakaway points and axis crossings of a root locus, and default gains that show them.
 
 use ndarray::Array2;
 
@@ -196,8 +196,8 @@ pub fn default_gains(plant: &System, order: Option<i64>) -> Result<Vec<f64>> {
     };
     let far = Some(needed(PAST_CORNERS * radius)).filter(|gain| gain.is_normal()).unwrap_or(1.0);
     let crossings = axis_crossings(plant, &[CROSSING_REACH * far], None)?;
-    let telling = crossings.iter().filter(|crossing| crossing.0 < CROSSING_REACH * radius);
-    let top = telling
+    let nearby = crossings.iter().filter(|crossing| crossing.0 < CROSSING_REACH * radius);
+    let top = nearby
         .map(|crossing| PAST_CROSSING * crossing.1)
         .reduce(f64::max)
         .unwrap_or(PAST_SCALE * far);
@@ -206,10 +206,10 @@ pub fn default_gains(plant: &System, order: Option<i64>) -> Result<Vec<f64>> {
     let mut gains = log_spaced(bottom, top, GAINS / (top / bottom).log10());
     // Branches leave a breakaway point as the square root of the gain.
     let coarse: Vec<f64> = gains.iter().copied().step_by(COARSE_STEP).chain([top]).collect();
-    for (_, meeting) in root_locus(plant, &coarse, order, None)?.breakaways {
+    for (_, breakaway_gain) in root_locus(plant, &coarse, order, None)?.breakaways {
         gains.extend(
             (-EXTRA_GAINS..=EXTRA_GAINS)
-                .map(|k: i32| meeting * (1.0 + NEAREST_GAIN * f64::from(k * k.abs()))),
+                .map(|k: i32| breakaway_gain * (1.0 + NEAREST_GAIN * f64::from(k * k.abs()))),
         );
     }
     gains.retain(|&gain| gain >= bottom);

@@ -73,13 +73,14 @@ pub fn root_locus(
         simple.map(|(n, ratio)| (n, ratio.split_delay().0, System::from(ratio.split_delay().1)));
     let approximant =
         split.as_ref().map(|&(n, delay, _)| Pade::new(delay, n, None)?.factored()).transpose()?;
-    let followed = split.as_ref().map_or(&model, |split| &split.2);
+    let followed = split.as_ref().map_or(&model, |(_, _, undelayed)| undelayed);
     let open = |sign: f64| OpenLoop::new(followed, approximant.clone(), sign);
     let (rows, table) = match closed_without_delay(&model) {
         None => tabulated(&model, open, gains, count)?,
         Some((pivot, closed)) => {
-            let beyond =
-                |gain: &f64| (gain - pivot) * f64::from((gain / pivot - 1.0).abs() > SAME_GAIN);
+            let beyond = |gain: &f64| {
+                if (gain / pivot - 1.0).abs() > SAME_GAIN { gain - pivot } else { 0.0 }
+            };
             let open = |sign| OpenLoop::exact(&closed, sign);
             tabulated(&closed, open, &gains.iter().map(beyond).collect::<Vec<_>>(), count)?
         }
@@ -91,13 +92,14 @@ pub fn root_locus(
     };
     let [least, most] = ends(gains).map(|gain| gain * (1.0 + RANGE_SLACK));
     let range = least.min(0.0)..=most.max(0.0);
-    let mut meetings = breakaways(&open(1.0)?, model.ratio(), &table)?;
-    meetings.retain(|(s, gain)| range.contains(gain) && (*s > 0.0 || !plant.is_half_order()));
+    let mut breakaway_points = breakaways(&open(1.0)?, model.ratio(), &table)?;
+    breakaway_points
+        .retain(|(s, gain)| range.contains(gain) && (*s > 0.0 || !plant.is_half_order()));
     let still = Array2::from_shape_fn((gains.len(), fixed.len()), |(_, j)| fixed[j]);
     Ok(Locus {
         artefacts: concatenate![Axis(1), artefacts, still.mapv(|_| false)],
         roots: concatenate![Axis(1), roots, still],
-        breakaways: meetings,
+        breakaways: breakaway_points,
         warnings: Vec::from_iter(plant.is_half_order().then(|| {
             warning!("branch_cut", "roots only approximate a half-order loop: its slow tail comes from the cut along the \
                  negative real axis. A branch is -inf at the gains where it lies beyond that cut")
@@ -108,8 +110,8 @@ pub fn root_locus(
 /// A half-order plant with one delay stays exact apart from that.
 fn with_approximants(plant: &System, order: i64) -> Result<System> {
     match plant.split_delay()? {
-        (delay, prompt) if prompt.is_half_order() && prompt.delays().is_empty() => {
-            prompt.times(&Pade::new(delay, order, None)?.system()?)
+        (delay, undelayed) if undelayed.is_half_order() && undelayed.delays().is_empty() => {
+            undelayed.times(&Pade::new(delay, order, None)?.system()?)
         }
         _ => approximate(plant, order),
     }

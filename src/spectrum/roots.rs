@@ -5,7 +5,7 @@ use ndarray::Axis;
 use super::contour::{Region, roots_in};
 use super::dominant::dominant;
 use super::entire::{Characteristic, Entire};
-use super::finite::{eigenvalues_with_doubt, series_sections, zero_dynamics};
+use super::finite::{eigenvalues_with_sensitivity, series_sections, zero_dynamics};
 use super::sheet::half_order_roots;
 use super::transmission::{minor_roots, ordinary_points, transmission_zeros};
 use crate::error::{Error, Result};
@@ -72,11 +72,11 @@ impl Factors {
         /// Roots that rounding moves by more than this share have under four digits, and earn a
         /// warning.
         const ILL_CONDITIONED: f64 = 1e-4;
-        let (values, doubt) = eigenvalues_with_doubt(matrix)?;
+        let (values, sensitivity) = eigenvalues_with_sensitivity(matrix)?;
         self.roots.values.extend(values);
-        if doubt > ILL_CONDITIONED {
+        if sensitivity > ILL_CONDITIONED {
             self.roots.warnings.push(warning!("ill_conditioned_roots", "some roots of this state space are ill-conditioned: rounding its entries moves them \
-                 by {doubt:.0e} of their size"
+                 by {sensitivity:.0e} of their size"
             ));
         }
         Ok(())
@@ -102,8 +102,11 @@ impl Factors {
                     ));
                 }
                 self.endless = true;
-                if chain.is_some() { &mut self.on_a_chain } else { &mut self.roots.values }
-                    .extend(roots);
+                if chain.is_some() {
+                    self.on_a_chain.extend(roots);
+                } else {
+                    self.roots.values.extend(roots);
+                }
             }
         }
         Ok(())
@@ -211,7 +214,7 @@ fn sort_rightmost_first(roots: &mut [Complex]) {
     }
 }
 
-/// In `(1 - exp(-s)) / s` the roots at the origin are only a way of writing.
+/// In `(1 - exp(-s)) / s` the roots at the origin are a removable singularity.
 fn drop_removable(roots: &mut Roots, ratio: &Ratio) {
     if Transfer::of_ratio(ratio).cancels_by_delays() {
         for _ in 0..ratio.den().leading().order {

@@ -28,20 +28,20 @@ fn in_s(roots: &[Complex]) -> Vec<Complex> {
 /// The zeros of a half-order system if they are its `numerator`'s, else its poles.
 pub(super) fn half_order_roots(system: &System, numerator: bool, wanted: Wanted) -> Result<Roots> {
     let (inner, find) = (system.in_own_variable().0, if numerator { zeros } else { poles });
-    let prompt = if inner.is_scalar() { inner.split_delay()?.1 } else { inner.clone() };
-    let in_no_loop = || prompt.realization().ok()?.with_delays_at_inputs().ok()?;
-    if prompt.delays().is_empty() || (!numerator && in_no_loop().is_some()) {
-        let plain = match prompt.delays().is_empty() {
-            true => prompt,
-            false => prompt.realization()?.without_delays().ok_or(Error::IllPosed)?.into(),
+    let undelayed = if inner.is_scalar() { inner.split_delay()?.1 } else { inner.clone() };
+    let in_no_loop = || undelayed.realization().ok()?.with_delays_at_inputs().ok()?;
+    if undelayed.delays().is_empty() || (!numerator && in_no_loop().is_some()) {
+        let plain = match undelayed.delays().is_empty() {
+            true => undelayed,
+            false => undelayed.realization()?.without_delays().ok_or(Error::IllPosed)?.into(),
         };
         let Roots { values, warnings } = find(&plain, Wanted::Rightmost(1))?;
         return Ok(Roots { warnings, ..Roots::among(in_s(&values), wanted)? });
     }
-    let is_square = prompt.shape().0 == prompt.shape().1;
-    let ratio = match prompt.ratio() {
+    let is_square = undelayed.shape().0 == undelayed.shape().1;
+    let ratio = match undelayed.ratio() {
         Some(ratio) => Some(ratio.clone()),
-        None => prompt.realization()?.expanded().filter(|_| is_square),
+        None => undelayed.realization()?.expanded().filter(|_| is_square),
     };
     let (mut roots, how) = match ratio {
         Some(ratio) => {

@@ -177,15 +177,16 @@ pub fn limiting_zero(plant: &System) -> Result<Option<Complex>> {
     const ON_AXIS: f64 = 1e-6;
     let shape = plant.shape();
     let elements = Array2::from_shape_fn(shape, |(i, j)| plant.element(i, j));
-    let mut wait = 0.0f64;
+    let mut output_delay = 0.0f64;
     for row in elements.rows() {
         let acting = row.iter().filter(|element| element.is_zero().is_ok_and(|is_zero| !is_zero));
         let delays = acting.map(|element| Ok::<_, Error>(element.split_delay()?.0));
-        wait = wait.max(delays.process_results(|each| each.reduce(f64::min))?.unwrap_or(0.0));
+        output_delay =
+            output_delay.max(delays.process_results(|each| each.reduce(f64::min))?.unwrap_or(0.0));
     }
     let reach = match plant.delays().first() {
         None => EVERYWHERE,
-        Some(shortest) => 2.0 / if wait > 0.0 { wait } else { *shortest },
+        Some(shortest) => 2.0 / if output_delay > 0.0 { output_delay } else { *shortest },
     };
     let region = Region { re: (0.0, reach), im: (0.0, reach) };
     // Most plants have none, which a count on the elements shows far sooner than a search.

@@ -143,3 +143,33 @@ fn hidden_mode_warning(closed: &System, verdict: Stability) -> Result<Option<War
         )
     }))
 }
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::{FRAC_PI_2, PI};
+
+    use super::*;
+    use crate::testing::{assert_close, transfer};
+
+    #[test]
+    fn an_integrator_with_a_delay_has_its_closed_form_margins() {
+        let found = margins(&transfer(&[0.5], &[1.0, 0.0], 1.0)).unwrap();
+        assert!(found.stable);
+        let (omega, factor) = found.nearest_gain_margin().unwrap();
+        assert_close(omega, FRAC_PI_2, 1e-12);
+        assert_close(factor, PI, 1e-12);
+        let (omega, degrees) = found.nearest_phase_margin().unwrap();
+        assert_close(omega, 0.5, 1e-12);
+        assert_close(degrees, (FRAC_PI_2 - 0.5).to_degrees(), 1e-12);
+        assert_close(found.delay_margin, PI - 1.0, 1e-12);
+    }
+
+    #[test]
+    fn a_second_order_loop_has_the_resonant_peak_of_its_damping() {
+        let damping = 0.1f64;
+        let found = margins(&transfer(&[1.0], &[1.0, 2.0 * damping, 0.0], 0.0)).unwrap();
+        let peak = found.complementary;
+        assert_close(peak.size, 0.5 / (damping * (1.0 - damping * damping).sqrt()), 1e-12);
+        assert_close(peak.at.omega, (1.0 - 2.0 * damping * damping).sqrt(), 1e-9);
+    }
+}

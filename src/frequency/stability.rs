@@ -286,3 +286,32 @@ impl Transfer<'_> {
             && polynomials.any(|polynomial| polynomial.roots_at_origin() == 0)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, transfer};
+
+    fn closed(open: &System) -> Stability {
+        stability(&open.feedback(&System::constant(1.0)).unwrap()).unwrap()
+    }
+
+    #[test]
+    fn a_delayed_integrator_gains_an_unstable_pair_with_each_turn_of_phase() {
+        // The pairs cross the axis at gains of π/2, 5π/2, 9π/2, …
+        let verdict = |gain: f64| closed(&transfer(&[gain], &[1.0, 0.0], 1.0));
+        assert_eq!(verdict(1.57), Stability::Stable);
+        for (gain, poles) in [(-0.1, 1), (1.58, 2), (7.85, 2), (7.86, 4), (14.2, 6)] {
+            assert_eq!(verdict(gain), Stability::Unstable { poles }, "at gain {gain}");
+        }
+    }
+
+    #[test]
+    fn the_marginal_cases_are_told_apart() {
+        let three_lags = closed(&transfer(&[8.0], &[1.0, 3.0, 3.0, 1.0], 0.0));
+        let Stability::Undamped { omega } = three_lags else { panic!("{three_lags}") };
+        assert_close(omega, 3f64.sqrt(), 1e-9);
+        assert_eq!(closed(&transfer(&[-1.0], &[1.0, 1.0], 0.0)), Stability::ModeAtOrigin);
+        assert_eq!(closed(&transfer(&[1.1], &[1.0], 1.0)), Stability::EndlessChain);
+    }
+}

@@ -46,7 +46,7 @@ pub fn stable_delays(open: &System, up_to: f64) -> Result<Vec<(f64, f64)>> {
     };
     let mut crossings: Vec<AxisCrossing> =
         survey.gain_crossovers.iter().map(axis_crossing).collect();
-    let first = crossings.iter().map(|axis_crossing| axis_crossing.delay).fold(up_to, f64::min);
+    let first = crossings.iter().map(|crossing| crossing.delay).fold(up_to, f64::min);
     let probe = if crossings.is_empty() { 0.0 } else { 0.5 * first };
     let mut count = match stability(&open.delayed(probe)?.feedback(&unit)?)? {
         Stability::Stable => 0,
@@ -73,4 +73,19 @@ pub fn stable_delays(open: &System, up_to: f64) -> Result<Vec<(f64, f64)>> {
     }
     let what = "the number of times that poles cross the axis";
     Err(Error::Limit { what, limit: MOST_CROSSINGS, hint: "; lower up_to" })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, transfer};
+
+    #[test]
+    fn an_unstable_lag_is_held_up_to_its_delay_margin() {
+        // 2 / (s - 1) crosses over at √3, with a phase margin of 60°.
+        let windows = stable_delays(&transfer(&[2.0], &[1.0, -1.0], 0.0), 10.0).unwrap();
+        let [(from, to)] = windows[..] else { panic!("{windows:?}") };
+        assert_eq!(from, 0.0);
+        assert_close(to, 60f64.to_radians() / 3f64.sqrt(), 1e-12);
+    }
 }

@@ -227,8 +227,7 @@ fn multiple_root(
 }
 
 /// A delay's roots lie in a chain, so each is extrapolated from the two before it.
-/// They are all of the part's
-/// roots if as many are found as were counted, each clear of the others.
+/// They are all of the part's roots if as many are found as were counted, each clear of the others.
 fn row_of_roots(f: &impl Entire, part: &CountedRegion) -> Option<Vec<Complex>> {
     /// The next root must lie this share of the mean gap further on to count as a new one.
     const LEAST_ADVANCE: f64 = 0.2;
@@ -396,4 +395,40 @@ pub fn roots_in(f: &impl Entire, region: &Region) -> Result<Vec<Complex>> {
     }
     roots.retain(|&root| region.contains(root));
     Ok(roots)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Quasi;
+    use crate::numeric::polynomial::Polynomial;
+    use crate::testing::assert_close;
+
+    /// `polynomial + gain * exp(-s)`, with the coefficients in descending powers.
+    fn with_delay(polynomial: &[f64], gain: f64) -> Quasi {
+        &Polynomial::descending(polynomial).into()
+            + &Quasi::delayed(Polynomial::constant(gain), 1.0)
+    }
+
+    #[test]
+    fn a_difference_equation_has_evenly_spaced_roots() {
+        // 1 + exp(-s) / 2 vanishes at -ln 2 + (2k + 1) π j.
+        let region = Region::new([-2.0, 1.0, 0.0, 20.0 * TAU]).unwrap();
+        let mut roots = roots_in(&with_delay(&[1.0], 0.5), &region).unwrap();
+        roots.sort_by(|a, b| a.im.total_cmp(&b.im));
+        assert_eq!(roots.len(), 20);
+        for (k, root) in roots.iter().enumerate() {
+            assert_close(root.re, -2f64.ln(), 1e-12);
+            assert_close(root.im, (k as f64 + 0.5) * TAU, 1e-12);
+        }
+    }
+
+    #[test]
+    fn a_double_root_is_found_twice_and_to_full_accuracy() {
+        // s + exp(-s - 1) and its derivative both vanish at -1.
+        let region = Region::new([-2.0, 1.0, -3.0, 3.0]).unwrap();
+        let roots = roots_in(&with_delay(&[1.0, 0.0], f64::exp(-1.0)), &region).unwrap();
+        assert_eq!(roots.len(), 2);
+        assert!(roots.iter().all(|root| (root + 1.0).norm() < 1e-11), "{roots:?}");
+    }
 }

@@ -199,3 +199,26 @@ fn is_near_a_root(exact: &OpenLoop, s: Complex, gain: f64) -> bool {
         && (rough_norm(value) * exact.delay <= LONGEST_STEP * rough_norm(slope)
             || rough_norm(value) <= LARGEST_RESIDUAL * rough_norm(fraction.den.value))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, transfer};
+
+    #[test]
+    fn the_branches_of_an_integrating_lag_follow_the_quadratic_formula() {
+        // s² + 2 s + K has the roots -1 ± √(1 - K), which meet at K = 1.
+        let gains = [0.0, 0.36, 0.75, 2.0, 10.0];
+        let locus =
+            root_locus(&transfer(&[1.0], &[1.0, 2.0, 0.0], 0.0), &gains, None, None).unwrap();
+        for (row, gain) in locus.roots.rows().into_iter().zip(gains) {
+            let offset = Complex::from(1.0 - gain).sqrt();
+            for expected in [-1.0 + offset, -1.0 - offset] {
+                assert!(row.iter().any(|root| (root - expected).norm() < 1e-9), "{row} at {gain}");
+            }
+        }
+        let [(s, gain)] = locus.breakaways[..] else { panic!("{:?}", locus.breakaways) };
+        assert_close(s, -1.0, 1e-12);
+        assert_close(gain, 1.0, 1e-12);
+    }
+}

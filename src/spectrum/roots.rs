@@ -279,3 +279,32 @@ pub fn zeros(system: &System, wanted: Wanted) -> Result<Roots> {
     }
     Ok(factors.finish())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, transfer};
+
+    #[test]
+    fn the_rightmost_roots_of_s_plus_a_delay_are_values_of_lamberts_w() {
+        // s + exp(-s) = 0 means s exp(s) = -1, so the roots are the branches of W(-1).
+        let first = Complex::new(-0.318_131_505_204_764, 1.337_235_701_430_689);
+        let second = Complex::new(-2.062_277_729_598_284, 7.588_631_178_472_513);
+        let closed = transfer(&[1.0], &[1.0, 0.0], 1.0).feedback(&System::constant(1.0)).unwrap();
+        let found = poles(&closed, Wanted::Rightmost(4)).unwrap().values;
+        assert_eq!(found.len(), 4);
+        for (root, expected) in found.iter().zip([first, first.conj(), second, second.conj()]) {
+            assert!((root - expected).norm() < 1e-12, "{root} is not {expected}");
+        }
+    }
+
+    #[test]
+    fn a_state_space_has_the_zeros_of_its_transfer_function() {
+        let plant = transfer(&[1.0, 1.0, -6.0], &[1.0, 3.0, 3.0, 1.0], 0.5);
+        let realized = System::from(plant.realization().unwrap().into_owned());
+        let found = zeros(&realized, Wanted::Rightmost(1)).unwrap().values;
+        assert_eq!(found.len(), 2);
+        assert_close(found[0].re, 2.0, 1e-12);
+        assert_close(found[1].re, -3.0, 1e-12);
+    }
+}

@@ -260,3 +260,35 @@ fn or_by_elements(
         other => other.map(System::from),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::error::Error;
+    use crate::model::System;
+    use crate::testing::{assert_close, fopdt, transfer};
+
+    #[test]
+    fn feedback_gives_the_same_series_as_a_ratio_and_in_state_space() {
+        // exp(-s) / (s + exp(-s)) = 1 / (1 + s exp(s)) = 1 - s + 0 s² + s³ / 2 - …
+        let open = transfer(&[1.0], &[1.0, 0.0], 1.0);
+        let realized = System::from(open.realization().unwrap().into_owned());
+        for open in [open, realized] {
+            let series = open.feedback(&System::constant(1.0)).unwrap().taylor(4).unwrap();
+            for (&found, expected) in series.iter().zip([1.0, -1.0, 0.0, 0.5]) {
+                assert_close(found, expected, 1e-14);
+            }
+        }
+    }
+
+    #[test]
+    fn lags_in_series_multiply_and_their_delays_add() {
+        let product = fopdt(2.0, 3.0, 0.5).times(&fopdt(4.0, 5.0, 1.0)).unwrap();
+        assert_eq!(product, transfer(&[8.0], &[15.0, 8.0, 1.0], 1.5));
+    }
+
+    #[test]
+    fn a_loop_whose_direct_gain_is_minus_one_is_ill_posed() {
+        let closed = transfer(&[-1.0, 0.0], &[1.0, 1.0], 0.0).feedback(&System::constant(1.0));
+        assert!(matches!(closed, Err(Error::IllPosed)));
+    }
+}

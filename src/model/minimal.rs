@@ -304,3 +304,28 @@ impl Realization {
         Some(Self::new(matrix, n - pivots.len(), self.delays.clone()))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::model::System;
+    use crate::testing::transfer;
+
+    fn states(rows: &[Vec<System>]) -> usize {
+        System::matrix(rows).unwrap().realization().unwrap().states
+    }
+
+    #[test]
+    fn a_matrix_of_integrators_has_as_many_states_as_its_gains_have_rank() {
+        let row = |gains: [f64; 2]| gains.map(|gain| transfer(&[gain], &[1.0, 0.0], 0.0)).to_vec();
+        assert_eq!(states(&[row([1.0, 2.0]), row([3.0, 6.0])]), 1);
+        assert_eq!(states(&[row([1.0, 2.0]), row([3.0, 5.0])]), 2);
+    }
+
+    #[test]
+    fn blocks_in_state_space_share_an_unstable_mode_across_their_delays() {
+        let block = |delay: f64| {
+            System::from(transfer(&[1.0], &[1.0, -1.0], delay).realization().unwrap().into_owned())
+        };
+        assert_eq!(states(&[vec![block(1.0)], vec![block(2.0)]]), 1);
+    }
+}

@@ -298,4 +298,19 @@ mod tests {
             assert!((sum(pade.zeros().unwrap()) - (m * (n + 1)) as f64).abs() < 1e-9, "{pade:?}");
         }
     }
+
+    #[test]
+    fn the_coefficients_are_those_of_the_textbook_table() {
+        let check = |pade: Pade, num: &[f64], den: &[f64]| {
+            let found = pade.polynomials().unwrap();
+            assert_eq!((found.0.coefficients(), found.1.coefficients()), (num, den), "{pade:?}");
+        };
+        check(
+            Pade { delay: 1.0, n: 3, m: 3 },
+            &[120.0, -60.0, 12.0, -1.0],
+            &[120.0, 60.0, 12.0, 1.0],
+        );
+        check(Pade { delay: 1.0, n: 2, m: 1 }, &[6.0, -2.0], &[6.0, 4.0, 1.0]);
+        check(Pade { delay: 2.0, n: 2, m: 2 }, &[3.0, -3.0, 1.0], &[3.0, 3.0, 1.0]);
+    }
 }

@@ -140,3 +140,17 @@ fn ladder(quotients: &[Exact]) -> Result<Realization> {
     });
     Realization::plain(matrix, n)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::transfer;
+
+    #[test]
+    fn the_quotients_of_a_unit_delay_follow_their_known_pattern() {
+        let delay = transfer(&[1.0], &[1.0], 1.0);
+        let (fraction, has_ended) = ContinuedFraction::of_system(&delay, None, Some(8)).unwrap();
+        assert_eq!(fraction.0, [1.0, 1.0, -2.0, -3.0, 2.0, 5.0, -2.0, -7.0].map(rational));
+        assert!(!has_ended);
+    }
+}

@@ -124,3 +124,17 @@ fn lowest_entry(
     Ok([num, den]
         .map(|part| part.iter().map(|c| (!c.is_zero()).then(|| c.times(&scale).value())).collect()))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::pade::rational;
+
+    #[test]
+    fn a_degenerate_entry_comes_out_in_lowest_terms() {
+        // Every entry from [0/1] on of the geometric series is 1 / (1 - s / 2).
+        let series = [1.0, 0.5, 0.25, 0.125, 0.0625].map(rational);
+        let found = approximant_of_series(&series, 2, 2, false).unwrap();
+        assert_eq!(found, Ratio::from_coefficients(&[1.0], &[-0.5, 1.0], 0.0).unwrap());
+    }
+}

@@ -154,3 +154,22 @@ fn truncated(whole: &Realization, order: usize) -> Result<(Realization, Vec<f64>
     values.resize(n, 0.0);
     Ok((Realization::plain(matrix, kept)?, values))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, transfer};
+
+    #[test]
+    fn the_hankel_values_of_two_parallel_lags_have_their_closed_form() {
+        // Both Gramians of 1 / (s + 1) + 1 / (s + 2) are [[1/2, 1/3], [1/3, 1/4]].
+        let [larger, smaller] = [1.0, -1.0].map(|sign| (9.0 + sign * 73f64.sqrt()) / 24.0);
+        let found = balanced(&transfer(&[2.0, 3.0], &[1.0, 3.0, 2.0], 0.0), 1, false).unwrap();
+        assert_close(found.hankel_values[0], larger, 1e-12);
+        assert_close(found.hankel_values[1], smaller, 1e-12);
+        // Dropping one state attains the bound, here at frequency 0.
+        let steady_gain = found.model.taylor(1).unwrap()[[0, 0, 0]];
+        assert_close(1.5 - steady_gain, 2.0 * smaller, 1e-12);
+        assert_close(found.error_bound.unwrap(), 2.0 * smaller, 1e-12);
+    }
+}

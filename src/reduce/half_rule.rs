@@ -100,3 +100,38 @@ pub fn half_rule(plant: &System, order: usize) -> Result<(Lags, Reduced)> {
     let lags = Lags { a, b, c, delay }.scaled(1.0 / gain);
     Ok((lags, Reduced { parameters, ..System::from(lags.ratio()?).into() }))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, fopdt, transfer};
+
+    #[track_caller]
+    fn assert_reduces_to(plant: &System, order: usize, expected: &[(&str, f64)]) {
+        let found = half_rule(plant, order).unwrap().1.parameters;
+        assert_eq!(found.len(), expected.len());
+        for (&(name, value), &(expected_name, expected_value)) in found.iter().zip(expected) {
+            assert_eq!(name, expected_name);
+            assert_close(value, expected_value, 1e-12);
+        }
+    }
+
+    #[test]
+    fn half_of_the_first_dropped_lag_goes_to_the_delay_with_the_rest() {
+        let lags = fopdt(3.0, 10.0, 0.5).times(&fopdt(1.0, 4.0, 0.0)).unwrap();
+        let plant = lags.times(&transfer(&[-0.3, 1.0], &[1.0, 1.0], 0.0)).unwrap();
+        assert_reduces_to(&plant, 1, &[("gain", 3.0), ("tau", 12.0), ("delay", 3.8)]);
+        assert_reduces_to(
+            &plant,
+            2,
+            &[("gain", 3.0), ("tau1", 10.0), ("tau2", 4.5), ("delay", 1.3)],
+        );
+    }
+
+    #[test]
+    fn a_lead_cancels_a_slightly_shorter_lag_and_raises_the_gain() {
+        // (6 s + 1) / (5 s + 1) acts as the gain 6 / 5 in a loop with a short delay.
+        let plant = fopdt(1.0, 50.0, 1.0).times(&transfer(&[6.0, 1.0], &[5.0, 1.0], 0.0)).unwrap();
+        assert_reduces_to(&plant, 1, &[("gain", 1.2), ("tau", 50.0), ("delay", 1.0)]);
+    }
+}

@@ -194,3 +194,20 @@ fn through_both(quarter: Crossing, half: Crossing) -> Option<Lags> {
     };
     (lags.b > 0.0 && lags.c > 0.0).then_some(lags)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, transfer};
+
+    #[test]
+    fn the_two_points_of_a_second_order_plant_give_it_back() {
+        let plant = transfer(&[1.0], &[6.0, 5.0, 2.0], 0.7);
+        let [quarter, half] =
+            [FRAC_PI_2, PI].map(|lag| phase_crossing(&plant, lag).unwrap().unwrap());
+        let Lags { a, b, c, delay } = through_both(quarter, half).unwrap();
+        for (found, expected) in [(a, 6.0), (b, 5.0), (c, 2.0), (delay, 0.7)] {
+            assert_close(found, expected, 1e-9);
+        }
+    }
+}

@@ -116,6 +116,11 @@ def test_a_spoilt_first_row_is_warned_of(time, separator):
     assert log.names == ("time", "valve", "flow")
 
 
+def test_no_column_of_a_list_is_guessed():
+    with pytest.raises(ll.InputError, match="a list for input must hold names or indices"):
+        read(table(T, U, Y), input=[None, "valve"], output="flow")
+
+
 def test_stamps_in_utc_need_no_database_of_zones(tmp_path):
     (tmp_path / "z.csv").write_text(stamped("%Y-%m-%dT%H:%M:%SZ"))
     code = """

@@ -14,6 +14,7 @@ from ..._base.errors import InputError, announce, refuse_unused
 from ..clock import zone_called
 from ..log import Log, Moment
 from ..units import unit_called
+from .roles import Listed, Role, Slot
 
 Column = str | int | None
 
@@ -106,20 +107,14 @@ def read_log(
         raise InputError("step_time needs step_size (--step-size)")
     if step_size is not None and input is not None:
         raise InputError("pass either input or step_size, not both")
-    asked: dict[str, Column] = {"time": time}
-    for role, given in (("input", input), ("output", output)):
-        if isinstance(given, Sequence) and not isinstance(given, str):
-            if not given:
-                raise InputError(f"{role} must name at least one column, got none")
-            asked |= {f"{role} {k}": column for k, column in enumerate(given)}
-        else:
-            asked[role] = given
+    asked: dict[Slot, Column] = {}
+    if sample_time is None:
+        asked[Role.TIME] = time
+    if step_size is None:
+        asked |= _slots(Role.INPUT, input)
+    asked |= _slots(Role.OUTPUT, output)
     if setpoint is not None:
-        asked["setpoint"] = setpoint
-    if sample_time is not None:
-        del asked["time"]
-    if step_size is not None:
-        del asked["input"]
+        asked[Role.SETPOINT] = setpoint
     if timezone is not None:
         if not isinstance(timezone, str):
             raise TypeError(f"timezone must be a name, got {type(timezone).__name__}")
@@ -134,6 +129,16 @@ def read_log(
     log = assembled(path, request, sheet, encoding, decimal)
     announce(log.warnings)
     return log if window is None else log.window(*window)
+
+
+def _slots(role: Role, given: Column | Sequence[str | int]) -> dict[Slot, Column]:
+    if isinstance(given, str) or not isinstance(given, Sequence):
+        return {role: given}
+    if not given:
+        raise InputError(f"{role} must name at least one column, got none")
+    if any(column is None for column in given):
+        raise InputError(f"a list for {role} must hold names or indices, got {given!r}")
+    return {Listed(role, k): column for k, column in enumerate(given)}
 
 
 def example_log() -> str:

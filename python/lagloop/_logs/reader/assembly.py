@@ -17,6 +17,7 @@ from .columns.names import is_called
 from .formats import series
 from .formats.own_clocks import has_own_clocks, on_one_clock
 from .formats.sources import read_table
+from .roles import LOG_ROLES, Role, Slot, role_of
 from .table import Table
 from .time.stamps import by_format
 from .time.times import Hints, Times, as_times
@@ -24,8 +25,8 @@ from .time.times import Hints, Times, as_times
 
 @dataclass(frozen=True)
 class Request:
-    columns: dict[str, str | int | None]
-    """By role; None is to be guessed."""
+    columns: dict[Slot, str | int | None]
+    """None is to be guessed."""
     hints: Hints
     sample_time: float | None
     run: int | None
@@ -44,71 +45,73 @@ def _settled_clock(table: Table, hints: Hints) -> int | None:
         for k, cells in enumerate(table.cells)
         if np.isnan(by_format(cells.texts(rows), hints.form)).mean() < 0.5
     ]
-    named = [k for k in fitting if is_called(table.names[k], "time")]
+    named = [k for k in fitting if is_called(table.names[k], Role.TIME)]
     return next(iter(named or fitting), None)
 
 
-def _chosen(table: Table, request: Request, source: object) -> tuple[Table, dict[str, int], Times]:
+def _chosen(table: Table, request: Request, source: object) -> tuple[Table, dict[Slot, int], Times]:
     asked, hints = request.columns, request.hints
-    if "time" in asked and has_own_clocks(table):
+    if request.sample_time is not None:
+        chosen = choose(table, asked, source)
+        evenly_spaced = request.sample_time * np.arange(table.length, dtype=float)
+        return table, chosen, Times(evenly_spaced, None)
+    if has_own_clocks(table):
         table, times = on_one_clock(table, hints)
         return table, choose(table, asked, source), times
-    if "time" in asked and asked["time"] is None:
-        asked = asked | {"time": _settled_clock(table, hints)}
-    if "time" in asked and (tags := series.tag_columns(table)):
-        clock = choose(table, {"time": asked["time"], "tag": tags[0], "value": tags[1]}, source)[
-            "time"
-        ]
+    if asked[Role.TIME] is None:
+        asked = {**asked, Role.TIME: _settled_clock(table, hints)}
+    if tags := series.tag_columns(table):
+        by_tag = choose(
+            table, {Role.TIME: asked[Role.TIME], Role.TAG: tags[0], Role.VALUE: tags[1]}, source
+        )
+        clock = by_tag[Role.TIME]
         times = as_times(table, clock, hints)
         table = series.pivoted(table, tags, clock, times.values, times.unit)
-        chosen = choose(table, asked | {"time": None}, source)
+        chosen = choose(table, {**asked, Role.TIME: None}, source)
         return table, chosen, replace(times, values=table.numbers(0))
     chosen = choose(table, asked, source)
-    if request.sample_time is not None:
-        return (
-            table,
-            chosen,
-            Times(request.sample_time * np.arange(table.length, dtype=float), None),
-        )
-    return table, chosen, as_times(table, chosen["time"], hints)
+    return table, chosen, as_times(table, chosen[Role.TIME], hints)
 
 
 def _signals(
-    table: Table, chosen: dict[str, int], times: Floats, run: int | None
-) -> tuple[dict[str, Floats], list[Doubt], float]:
-    """By role, on the rows that count and in the order of time; and how late the input's moves show
+    table: Table, chosen: dict[Slot, int], times: Floats, run: int | None
+) -> tuple[dict[Slot, Floats], list[Doubt], float]:
+    """By slot, on the rows that count and in the order of time; and how late the input's moves show
     for want of the other rows. A set point may join `chosen`."""
-    signals = {role: k for role, k in chosen.items() if role != "time"}
-    columns = {role: table.numbers(k) for role, k in signals.items()} | {"time": times}
-    wanted, backwards = one_run(table, chosen.get("time"), columns, run)
+    signals: dict[Slot, int] = {slot: k for slot, k in chosen.items() if slot is not Role.TIME}
+    columns = {slot: table.numbers(k) for slot, k in signals.items()}
+    columns[Role.TIME] = times
+    wanted, backwards = one_run(table, chosen.get(Role.TIME), columns, run)
     wanted &= series.own_rows(table, list(signals.values()))
-    for role, k in signals.items():
-        columns[role] = historian.signal(table, k, not role.startswith("output"), backwards)
+    for slot, k in signals.items():
+        is_held = role_of(slot) is not Role.OUTPUT
+        columns[slot] = historian.signal(table, k, is_held, backwards)
     complete, notes = table.complete_rows(chosen, columns, wanted)
-    if "setpoint" not in chosen and (own := own_set_point(table, chosen)) is not None:
+    own = None if Role.SETPOINT in chosen else own_set_point(table, chosen)
+    if own is not None:
         # It was not asked for, so it must cost no row and raise no doubt.
         levels = historian.signal(replace(table, notes=[]), own, True, backwards)
         if not np.isnan(levels[complete]).any():
-            chosen["setpoint"], columns["setpoint"] = own, levels
+            chosen[Role.SETPOINT], columns[Role.SETPOINT] = own, levels
     notes += historian.bad_quality(table, complete)
     order, lateness = slice(None, None, -1 if backwards else 1), 0.0
     if not complete.all():
-        if "input" in columns:
-            known = wanted & ~np.isnan(times) & ~np.isnan(columns["input"])
+        if Role.INPUT in columns:
+            known = wanted & ~np.isnan(times) & ~np.isnan(columns[Role.INPUT])
             rows = np.flatnonzero(known)[order]
-            lateness = historian.lateness(times[rows], columns["input"][rows], complete[rows])
-        columns = {role: values[complete] for role, values in columns.items()}
-    return {role: values[order] for role, values in columns.items()}, notes, lateness
+            lateness = historian.lateness(times[rows], columns[Role.INPUT][rows], complete[rows])
+        columns = {slot: values[complete] for slot, values in columns.items()}
+    return {slot: values[order] for slot, values in columns.items()}, notes, lateness
 
 
-def _without_dropouts(columns: dict[str, Floats], names: dict[str, str]) -> list[Doubt]:
+def _without_dropouts(columns: dict[Slot, Floats], names: dict[Slot, str]) -> list[Doubt]:
     notes = []
-    for role in [role for role in names if role.startswith("output")]:
-        rows = historian.dropouts(columns[role], columns.get("input"))
+    for slot in [slot for slot in names if role_of(slot) is Role.OUTPUT]:
+        rows = historian.dropouts(columns[slot], columns.get(Role.INPUT))
         if rows.size:
-            text = f"{names[role]!r} drops to 0 for a moment in {rows.size} rows, first at time "
+            text = f"{names[slot]!r} drops to 0 for a moment in {rows.size} rows, first at time "
             notes.append(
-                Doubt("dropouts", f"{text}{columns['time'][rows[0]]:g}; they were left out")
+                Doubt("dropouts", f"{text}{columns[Role.TIME][rows[0]]:g}; they were left out")
             )
             columns |= {key: np.delete(values, rows) for key, values in columns.items()}
     return notes
@@ -131,36 +134,36 @@ def assembled(
             f"the file's times are in {times.unit}, and time_unit={stated!r} does not convert them"
         )
     columns, notes, lateness = _signals(table, chosen, times.values, request.run)
-    names = {"time": "time"} | {role: table.shown_name(k) for role, k in chosen.items()}
+    names = {slot: table.shown_name(k) for slot, k in chosen.items()}
+    names.setdefault(Role.TIME, "time")
     notes = table.notes + notes + _without_dropouts(columns, names)
-    notes += historian.coarse_times(names["time"], columns["time"])
+    notes += historian.coarse_times(names[Role.TIME], columns[Role.TIME])
     actuator_range = table.actuator_range
     # The file's text is let go before the log copies its columns.
     del table
 
-    def gathered(role: str) -> tuple[Any, list[str]]:
-        keys = [key for key in names if key.startswith(role)]
-        values = (
-            np.column_stack([columns[key] for key in keys])
-            if keys[1:]
-            else columns.get(keys[0] if keys else role)
-        )
-        return values, [names[key] for key in keys] or [role]
+    def gathered(role: Role) -> tuple[Any, list[str]]:
+        slots = [slot for slot in names if role_of(slot) is role]
+        if not slots:
+            return None, [role.value]
+        signals = [columns[slot] for slot in slots]
+        values = signals[0] if len(slots) == 1 else np.column_stack(signals)
+        return values, [names[slot] for slot in slots]
 
-    (u, inputs), (y, outputs) = gathered("input"), gathered("output")
+    (u, inputs), (y, outputs) = gathered(Role.INPUT), gathered(Role.OUTPUT)
     log = Log(
-        columns["time"],
+        columns[Role.TIME],
         u,
         y,
-        setpoint=columns.get("setpoint"),
+        setpoint=columns.get(Role.SETPOINT),
         step_size=request.step[0],
         step_time=request.step[1],
-        names=(names["time"], inputs, outputs),
+        names=(names[Role.TIME], inputs, outputs),
         time_unit=times.unit or stated,
     )
-    guessed = [role for role in ("time", "input", "output", "setpoint") if role in chosen]
+    guessed = [role for role in LOG_ROLES if role in chosen and request.columns.get(role) is None]
     return log._with(
-        guessed=tuple(role for role in guessed if request.columns.get(role) is None),
+        guessed=tuple(role.value for role in guessed),
         warnings=tuple(notes),
         _origin=times.origin,
         _actuator_range=actuator_range,

@@ -13,6 +13,7 @@ from ..._base.arrays import Floats
 from ..._base.errors import Doubt, InputError
 from .cells import Cells, Numbers
 from .marks import DecimalMark
+from .roles import Slot
 
 _TALLIED = 10_000
 
@@ -28,7 +29,7 @@ class Table:
     units: dict[int, str] = field(default_factory=dict)
     labels: Sequence[object] = ()
     """A data frame's own, which need not be text."""
-    roles: dict[str, int] = field(default_factory=dict)
+    roles: dict[Slot, int] = field(default_factory=dict)
     """The columns that the file's format settles."""
     actuator_range: tuple[float, float] | None = None
     in_percent: Sequence[int] = ()
@@ -84,7 +85,7 @@ class Table:
         return ", ".join(f"{index}: {name!r}" for index, name in enumerate(self.names))
 
     def complete_rows(
-        self, chosen: dict[str, int], columns: dict[str, Floats], wanted: NDArray[np.bool_]
+        self, chosen: dict[Slot, int], columns: dict[Slot, Floats], wanted: NDArray[np.bool_]
     ) -> tuple[NDArray[np.bool_], list[Doubt]]:
         """The ``wanted`` rows with a number in every chosen column, and a note on the others."""
         usable = wanted.copy()
@@ -93,14 +94,14 @@ class Table:
             for index in chosen.values()
             if index in self._parsed and (doubt := self._parsed[index].doubt)
         ]
-        for role, index in chosen.items():
-            missing = np.flatnonzero(np.isnan(columns[role]) & usable)
+        for slot, index in chosen.items():
+            missing = np.flatnonzero(np.isnan(columns[slot]) & usable)
             if missing.size == 0:
                 continue
             first = f"{self.cell(index, missing[0])!r} on line {self.line_number(missing[0])}"
             if missing.size == usable.sum():
                 raise InputError(
-                    f"the {role} column {self.names[index]!r} holds no numbers: {first}"
+                    f"the {slot} column {self.names[index]!r} holds no numbers: {first}"
                 )
             kinds = Counter(self.cells[index].texts(missing[:_TALLIED].tolist())).most_common(4)
             tally = ", ".join(f"{count} {repr(cell) if cell else 'empty'}" for cell, count in kinds)

@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from ...._base.arrays import Floats
 from ...._base.errors import InputError
+from ..roles import Role, Slot
 from ..table import Table
 
 
-def _end_of_data(table: Table, clock: int, columns: dict[str, Floats], last_time: int) -> int:
+def _end_of_data(table: Table, clock: int, columns: dict[Slot, Floats], last_time: int) -> int:
     """Rows after the last time are a footer if they lack numbers or each has a label of its own."""
-    signals = [values for role, values in columns.items() if role != "time"]
+    signals = [values for slot, values in columns.items() if slot is not Role.TIME]
     rows = range(last_time + 1, table.length)
     cells = table.cells[clock].texts(rows)
     labels = Counter(cells)
@@ -26,10 +27,10 @@ def _end_of_data(table: Table, clock: int, columns: dict[str, Floats], last_time
 
 
 def one_run(
-    table: Table, clock: int | None, columns: dict[str, Floats], run: int | None
+    table: Table, clock: int | None, columns: dict[Slot, Floats], run: int | None
 ) -> tuple[NDArray[np.bool_], bool]:
     """The rows of one run, without a footer, and whether the newest comes first."""
-    times = columns["time"]
+    times = columns[Role.TIME]
     if not run and np.all(times[1:] >= times[:-1]):
         return np.ones(times.size, dtype=bool), False
     known = np.flatnonzero(~np.isnan(times))

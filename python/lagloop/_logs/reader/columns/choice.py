@@ -11,6 +11,7 @@ import numpy as np
 from ...._base.arrays import Floats, integer
 from ...._base.errors import Doubt, InputError
 from ..cells import is_quantity
+from ..roles import Role, Slot
 from ..table import Table
 from ..time.stamps import is_date_only, is_stamped
 from .names import folded, is_called, is_like_a_set_point, loop_of, without_unit
@@ -23,7 +24,7 @@ _COUNTER = re.compile(
 )
 
 
-def _locate(table: Table, role: str, column: str | int) -> int:
+def _locate(table: Table, slot: Slot, column: str | int) -> int:
     if isinstance(column, str):
         wanted = column.strip()
         found = [k for k, name in enumerate(table.names) if name == wanted]
@@ -32,18 +33,18 @@ def _locate(table: Table, role: str, column: str | int) -> int:
         found = found or [k for k, name in enumerate(bare) if name == folded(wanted)]
         if len(found) > 1:
             raise InputError(
-                f"several columns are called {column!r}; pass {role} as an index: {table.listing()}"
+                f"several columns are called {column!r}; pass {slot} as an index: {table.listing()}"
             )
         if found:
             return found[0]
         index = int(wanted) if re.fullmatch(r"-?\d+", wanted) else len(table.names)
     else:
-        index = integer(role, column)
+        index = integer(str(slot), column)
     if not -len(table.names) <= index < len(table.names):
-        raise InputError(f"there is no {role} column {column!r}; the columns are {table.listing()}")
+        raise InputError(f"there is no {slot} column {column!r}; the columns are {table.listing()}")
     index %= len(table.names)
     if labelled := [k for k, label in enumerate(table.labels) if k != index and _is(label, column)]:
-        text = f"{role}={column} was taken as a position, that of {table.names[index]!r}; for the "
+        text = f"{slot}={column} was taken as a position, that of {table.names[index]!r}; for the "
         text += f"column with that label, pass {str(column)!r} or {labelled[0]}"
         table.notes.append(Doubt("position_or_label", text))
     return index
@@ -92,7 +93,7 @@ def _guess_time(table: Table, free: list[int]) -> int | None:
     named = [
         k
         for k in free
-        if is_called(table.names[k], "time")
+        if is_called(table.names[k], Role.TIME)
         and (k in clocks or table.names[k][0] != "T" or len(table.names[k]) > 3)
     ]
     if len(named) > 1:
@@ -106,25 +107,25 @@ def _guess_time(table: Table, free: list[int]) -> int | None:
     return first[0] if len(first) == 1 and not named else None
 
 
-def _by_name(table: Table, free: list[int], role: str, chosen: dict[str, int]) -> int | None:
+def _by_name(table: Table, free: list[int], role: Role, chosen: dict[Slot, int]) -> int | None:
     named = [k for k in free if is_called(table.names[k], role)]
     # Controllers call their own output "output"; it is the plant's only beside an "input".
     if (
-        role == "output"
+        role is Role.OUTPUT
         and len(free) > 1
-        and not any(is_called(table.names[k], "input") for k in free)
+        and not any(is_called(table.names[k], Role.INPUT) for k in free)
     ):
         named = [k for k in named if "output" not in table.names[k].casefold()]
     loops = [loop for k in chosen.values() if (loop := loop_of(table.names[k])) is not None]
-    if len(named) > 1 or role == "setpoint":
+    if len(named) > 1 or role is Role.SETPOINT:
         named = [k for k in named if loop_of(table.names[k]) in loops]
     return named[0] if len(named) == 1 else None
 
 
 def _guess_signals(
-    table: Table, free: list[int], roles: list[str], chosen: dict[str, int]
-) -> dict[str, int]:
-    found: dict[str, int] = {}
+    table: Table, free: list[int], roles: list[Role], chosen: dict[Slot, int]
+) -> dict[Slot, int]:
+    found: dict[Slot, int] = {}
     for role in (*roles, *roles):
         if role not in found and (named := _by_name(table, free, role, chosen | found)) is not None:
             found[role] = named
@@ -139,7 +140,7 @@ def _guess_signals(
         if traits[calm].is_calmer_than(traits[busy]) and not traits[busy].jumps_unlike(
             traits[calm]
         ):
-            found |= {"input": calm, "output": busy}
+            found |= {Role.INPUT: calm, Role.OUTPUT: busy}
     return found
 
 
@@ -154,7 +155,7 @@ def _objection(table: Table, driving: int, driven: int) -> str | None:
     return f"by the names {names[driven]!r} would be the output, but it {' and '.join(against)}"
 
 
-def _require_readable(table: Table, chosen: dict[str, int], roles: list[str]) -> None:
+def _require_readable(table: Table, chosen: dict[Slot, int], roles: list[Role]) -> None:
     """A column whose numbers are in doubt is passed over only if it cannot be one of `roles`."""
     others = [k for k in range(len(table.names)) if k not in chosen.values()]
     rows = range(0, table.length, table.length // 9 + 1)
@@ -167,7 +168,7 @@ def _require_readable(table: Table, chosen: dict[str, int], roles: list[str]) ->
             table.parsed(k)
 
 
-def _free_columns(table: Table, chosen: dict[str, int], needed: int) -> list[int]:
+def _free_columns(table: Table, chosen: dict[Slot, int], needed: int) -> list[int]:
     def filled(column: int) -> float:
         return 1.0 if is_stamped(table, column) else table.known_numbers(column).size / table.length
 
@@ -176,7 +177,8 @@ def _free_columns(table: Table, chosen: dict[str, int], needed: int) -> list[int
     free = [
         k
         for k, share in shares.items()
-        if share > 0.5 or (share and any(is_called(table.names[k], r) for r in ("time", "input")))
+        if share > 0.5
+        or (share and any(is_called(table.names[k], r) for r in (Role.TIME, Role.INPUT)))
     ]
     if len(free) < needed:
         # An input may be logged on change.
@@ -188,21 +190,22 @@ def _free_columns(table: Table, chosen: dict[str, int], needed: int) -> list[int
 
 
 def _guessed(
-    table: Table, chosen: dict[str, int], asked: list[str], source: object
-) -> dict[str, int]:
-    _require_readable(table, chosen, [role for role in asked if role not in chosen])
-    chosen, free, causes = dict(chosen), _free_columns(table, chosen, len(asked) - len(chosen)), []
-    if "time" in asked and "time" not in chosen:
+    table: Table, chosen: dict[Slot, int], unknown: list[Role], source: object
+) -> dict[Slot, int]:
+    """`chosen`, with a column for each of the `unknown` roles."""
+    _require_readable(table, chosen, unknown)
+    chosen, free, causes = dict(chosen), _free_columns(table, chosen, len(unknown)), []
+    if Role.TIME in unknown:
         if (clock := _guess_time(table, free) if free else None) is None:
             causes.append(
                 "cannot tell which column is time; pass time (--time), or sample_time "
                 "(--sample-time) if there is none"
             )
         else:
-            chosen["time"] = clock
+            chosen[Role.TIME] = clock
     free = [k for k in free if k not in chosen.values() and not is_stamped(table, k)]
-    roles = [role for role in asked if role not in chosen and role != "time"]
-    if "input" in roles and len(free) < len(roles):
+    roles: list[Role] = [role for role in unknown if role is not Role.TIME]
+    if Role.INPUT in roles and len(free) < len(roles):
         found = {}
         causes.append(
             "the file has no input column, or else no output; state a step with step_size and "
@@ -210,69 +213,73 @@ def _guessed(
         )
     else:
         found = _guess_signals(table, free, roles, chosen)
-        objection = _objection(table, found["input"], found["output"]) if len(found) == 2 else None
+        objection = (
+            _objection(table, found[Role.INPUT], found[Role.OUTPUT]) if len(found) == 2 else None
+        )
         if missing := [role for role in roles if role not in found or objection]:
             options = " and ".join(f"{role} (--{role})" for role in missing)
-            which = f"cannot tell which column is the plant's {' and which its '.join(missing)}"
+            signals = " and which its ".join(map(str, missing))
+            which = f"cannot tell which column is the plant's {signals}"
             causes.append("; ".join(filter(None, [which, objection, f"pass {options}"])))
         found = {} if objection else found
     if causes:
         free = [k for k in free if k not in found.values()]
         raise InputError(
-            f"{', and '.join(causes)}. {advice(table, source, chosen | found, free, asked)}"
+            f"{', and '.join(causes)}. {advice(table, source, chosen | found, free, unknown)}"
         )
     return chosen | found
 
 
-def _plain_clock(table: Table, chosen: dict[str, int]) -> list[int]:
+def _plain_clock(table: Table, chosen: dict[Slot, int]) -> int | None:
     """One that its name settles, so that no other column need be read."""
     named = [
         k
         for k, name in enumerate(table.names)
-        if is_called(name, "time") and k not in chosen.values()
+        if is_called(name, Role.TIME) and k not in chosen.values()
     ]
     if len(named) != 1 or "time" not in table.names[named[0]].casefold():
-        return []
-    return (
-        []
-        if is_date_only(table, named[0]) or not table.cell(named[0], table.length // 2)
-        else named
-    )
+        return None
+    clock = named[0]
+    if is_date_only(table, clock) or not table.cell(clock, table.length // 2):
+        return None
+    return clock
 
 
-def choose(table: Table, asked: dict[str, str | int | None], source: object) -> dict[str, int]:
-    """The index of the column for each role in ``asked``. `source` is for the error."""
+def choose(table: Table, asked: dict[Slot, str | int | None], source: object) -> dict[Slot, int]:
+    """The index of the column for each slot in ``asked``. `source` is for the error."""
     chosen = {
-        role: _locate(table, role, column) for role, column in asked.items() if column is not None
+        slot: _locate(table, slot, column) for slot, column in asked.items() if column is not None
     }
     if len(set(chosen.values())) < len(chosen):
-        raise InputError(
-            f"{' and '.join(chosen)} must be different columns, got {list(chosen.values())}"
-        )
-    settled = {role: k for role, k in table.roles.items() if role in asked and role not in chosen}
+        slots = " and ".join(map(str, chosen))
+        raise InputError(f"{slots} must be different columns, got {list(chosen.values())}")
+    settled = {slot: k for slot, k in table.roles.items() if slot in asked and slot not in chosen}
     # A format's own input goes with its own output only.
-    if any(table.roles.get(role, k) != k for role, k in chosen.items()):
+    if any(table.roles.get(slot, k) != k for slot, k in chosen.items()):
         settled = {
-            role: k for role, k in settled.items() if role == "time" and k not in chosen.values()
+            slot: k for slot, k in settled.items() if slot is Role.TIME and k not in chosen.values()
         }
     chosen |= settled
-    if "time" in asked and len(chosen) == len(asked) - 1 and (clock := _plain_clock(table, chosen)):
-        chosen = {"time": clock[0]} | chosen
-    if len(chosen) == len(asked):
+    if Role.TIME in asked and len(chosen) == len(asked) - 1:
+        clock = _plain_clock(table, chosen)
+        if clock is not None:
+            chosen = {Role.TIME: clock, **chosen}
+    unknown = [role for role in Role if role in asked and role not in chosen]
+    if not unknown:
         return chosen
     sample = table.thinned(max(_CELLS_GUESSED_ON // len(table.names), 500))
     if sample is not table and len(table.names) < 10:
         # A sample can miss the few cells of an input that is logged on change.
         with suppress(InputError):
-            return _guessed(sample, chosen, list(asked), source)
+            return _guessed(sample, chosen, unknown, source)
         sample = table
-    return _guessed(sample, chosen, list(asked), source)
+    return _guessed(sample, chosen, unknown, source)
 
 
-def own_set_point(table: Table, chosen: dict[str, int]) -> int | None:
+def own_set_point(table: Table, chosen: dict[Slot, int]) -> int | None:
     """The column whose suffix makes it the set point of the chosen loop."""
-    if "output" not in chosen:
+    if Role.OUTPUT not in chosen:
         return None
     free = [k for k in range(len(table.names)) if k not in chosen.values()]
-    found = _by_name(table, free, "setpoint", {"output": chosen["output"]})
+    found = _by_name(table, free, Role.SETPOINT, {Role.OUTPUT: chosen[Role.OUTPUT]})
     return found if found is not None and table.is_readable(found) else None

@@ -5,8 +5,10 @@ from __future__ import annotations
 import re
 import unicodedata
 
+from ..roles import Role
+
 _WORDS = {
-    "time": {
+    Role.TIME: {
         "t",
         "time",
         "timestamp",
@@ -22,9 +24,9 @@ _WORDS = {
         "время",
         "시간",
     },
-    "input": {"u", "input", "mv", "op", "co"},
-    "output": {"y", "output", "pv", "measurement"},
-    "setpoint": {"sp", "sv"},
+    Role.INPUT: {"u", "input", "mv", "op", "co"},
+    Role.OUTPUT: {"y", "output", "pv", "measurement"},
+    Role.SETPOINT: {"sp", "sv"},
 }
 _SET_POINT = re.compile(
     r"set.?point|target|reference|soll|^(r|w)$|(^|[^a-z])(sp|sv|ref|set)([^a-z]|$)"
@@ -44,9 +46,9 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", without_unit(name).casefold())
 
 
-def is_called(name: str, role: str) -> bool:
+def is_called(name: str, role: Role) -> bool:
     own = words(name)
-    if role == "time":
+    if role is Role.TIME:
         return bool(own) and (own[0] in _WORDS[role] or "time" in own)
     # In a name with small letters, mV is a unit.
     tagged = len(own) > 1 and own[-1] in _SUFFIXES and not without_unit(name).strip().endswith("mV")

@@ -8,6 +8,7 @@ import shlex
 
 import numpy as np
 
+from ..roles import LOG_ROLES, Role, Slot
 from ..table import Table
 from ..time.stamps import is_stamped
 from .names import is_called, is_like_a_set_point
@@ -21,6 +22,7 @@ _MEASURED = re.compile(
 )
 _ASIDE = re.compile(r"ambient|outside|room|humid|internal|err|delta|^[pid]$")
 _LISTED = 40
+_IN_PLACE_OF_A_COLUMN = {Role.TIME: ["--sample-time", "DT"], Role.INPUT: ["--step-size", "SIZE"]}
 
 
 def _described(table: Table, column: int) -> str:
@@ -40,56 +42,57 @@ def _described(table: Table, column: int) -> str:
     )
 
 
-def _likeliest(table: Table, free: list[int], roles: list[str]) -> dict[str, int]:
+def _likeliest(table: Table, free: list[int], roles: list[Role]) -> dict[Slot, int]:
     traits = {k: Traits.of(table, k) for k in free if not is_like_a_set_point(table.names[k])}
     nearest = np.fmin.reduce([np.nan, *(each.distance for each in traits.values())])
 
-    def merit(column: int, role: str) -> float:
+    def merit(column: int, role: Role) -> float:
         name, own = table.names[column].casefold(), traits[column]
         drives, is_measured = bool(_DRIVES.search(name)), bool(_MEASURED.search(name))
         score = 2.0 * is_called(name, role) - 3 * bool(_ASIDE.search(name))
         follows = own.distance == nearest and own.moves > 0
-        if role == "output":
+        if role is Role.OUTPUT:
             return score + 2 * is_measured - 1.5 * drives + 4 * follows - 9 * (not own.moves)
         signs = sum(bool(own.signs_of_driving(other)) for other in traits.values()) / len(traits)
         is_used = bool(own.moves) + bool(table.known_numbers(column).any())
         return score + 3 * drives - 3 * is_measured - 4 * follows + 2 * signs + is_used
 
-    found: dict[str, int] = {}
-    for role in sorted(roles, reverse=True):
-        if left := [k for k in traits if k not in found.values()]:
+    found: dict[Slot, int] = {}
+    for role in (Role.OUTPUT, Role.INPUT):
+        left = [k for k in traits if k not in found.values()]
+        if role in roles and left:
             found[role] = max(left, key=lambda k: merit(k, role))
     return found
 
 
 def advice(
-    table: Table, source: object, chosen: dict[str, int], free: list[int], roles: list[str]
+    table: Table, source: object, chosen: dict[Slot, int], free: list[int], roles: list[Role]
 ) -> str:
-    """`roles` are those that were asked for, and `free` the columns of numbers that have none."""
-    open_roles = [role for role in roles if role not in chosen and role != "time"]
-    if len(free) < len(open_roles) and "input" in open_roles:
-        open_roles.remove("input")
+    """`roles` were to be guessed, and `free` are the columns of numbers that have no role."""
+    open_roles: list[Role] = [
+        role for role in roles if role not in chosen and role is not Role.TIME
+    ]
+    if len(free) < len(open_roles) and Role.INPUT in open_roles:
+        open_roles.remove(Role.INPUT)
     picks = chosen | _likeliest(table, free, open_roles)
     targets = [
         k for k in free if is_like_a_set_point(table.names[k]) and table.known_numbers(k).any()
     ]
     if len(targets) == 1:
-        picks.setdefault("setpoint", targets[0])
+        picks.setdefault(Role.SETPOINT, targets[0])
     words = [
         "lagloop",
         "tune",
         os.fsdecode(source) if isinstance(source, str | os.PathLike) else "FILE",
     ]
-    for role in ("time", "input", "output", "setpoint"):
+    for role in LOG_ROLES:
         if role in picks:
             name = table.names[picks[role]]
             is_plain = table.names.count(name) == 1 and not name.startswith(("column ", "-"))
             words += [f"--{role}", name if is_plain else str(picks[role])]
         elif role in roles:
-            words += {"time": ["--sample-time", "DT"], "input": ["--step-size", "SIZE"]}.get(
-                role, []
-            )
-    if "input" in picks and not Traits.of(table, picks["input"]).moves:
+            words += _IN_PLACE_OF_A_COLUMN.get(role, [])
+    if Role.INPUT in picks and not Traits.of(table, picks[Role.INPUT]).moves:
         words += ["--u-before", "U"]
     shown = list(enumerate(table.names))[:_LISTED]
     lines = [f"  {k}: {name!r}, {_described(table, k)}" for k, name in shown]

@@ -11,6 +11,7 @@ from ...._core import Records
 from ..cells import Cells, Typed, Written
 from ..columns.names import is_called
 from ..marks import DecimalMark
+from ..roles import Role
 from ..table import Table
 from ..time.stamps import is_stamp
 from . import text
@@ -47,7 +48,7 @@ def klipper(content: bytes) -> Table | None:
     return Table(
         ["time", "pwm", "temperature"],
         [Typed(times, "s"), Typed(np.r_[0, duties[:, 1]][latest]), Typed(readings[:, 1])],
-        roles={"time": 0, "input": 1, "output": 2},
+        roles={Role.TIME: 0, Role.INPUT: 1, Role.OUTPUT: 2},
         actuator_range=(0.0, 1.0),
     )
 
@@ -102,7 +103,7 @@ def without_arrows(content: bytes) -> bytes:
     lines = _ARROW.sub(b"", content[:20_000]).decode(errors="replace").splitlines()
     delimiter = text.detect_delimiter(lines, None)
     header = next((line for line in lines if re.search(f"[A-Za-z].*[{delimiter}]", line)), "")
-    if any(is_called(name, "time") for name in header.split(delimiter)):
+    if any(is_called(name, Role.TIME) for name in header.split(delimiter)):
         return _ARROW.sub(b"", content)
     content = _ARROW.sub(rb"\1" + delimiter.encode(), content)
     before_names = rb"(?m)^\d\d:\d\d:\d\d\.\d+(?=%b[A-Za-z])" % re.escape(delimiter).encode()
@@ -120,4 +121,5 @@ def _settle_heater(table: Table) -> None:
     ]
     table.actuator_range = _MARLIN_RANGE
     if len(moving) == 1:
-        table.roles = dict(zip(("input", "output"), map(table.names.index, moving[0]), strict=True))
+        power, sensor = moving[0]
+        table.roles = {Role.INPUT: table.names.index(power), Role.OUTPUT: table.names.index(sensor)}

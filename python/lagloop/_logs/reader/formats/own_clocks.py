@@ -10,6 +10,7 @@ import numpy as np
 from ...._base.errors import InputError
 from ..cells import Written
 from ..columns.names import is_called, words
+from ..roles import Role
 from ..table import Table
 from ..time.stamps import is_date_only, is_stamped
 from ..time.times import Hints, Times, as_times
@@ -38,7 +39,7 @@ def has_own_clocks(table: Table) -> bool:
     stem = stems.pop()
     # A bare T is as often a temperature.
     is_clear = len(stem) > 1 or all(map(is_in_order, range(0, len(names), 2)))
-    return not stems and is_called(stem, "time") and is_clear
+    return not stems and is_called(stem, Role.TIME) and is_clear
 
 
 def _times(table: Table, column: int, hints: Hints) -> Times:
@@ -76,4 +77,4 @@ def on_one_clock(table: Table, hints: Hints) -> tuple[Table, Times]:
         wide = series.merged(table.names[0], first.unit, pairs)
         (shared, *signals), first = wide.cells, replace(first, values=wide.numbers(0))
     cells = [each for signal in signals for each in (shared, signal)]
-    return replace(table, cells=cells, roles={"time": 0}, _parsed={}), first
+    return replace(table, cells=cells, roles={Role.TIME: 0}, _parsed={}), first

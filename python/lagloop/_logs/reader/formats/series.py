@@ -15,6 +15,7 @@ from ...._core import Records
 from ..cells import Held, Typed, Written
 from ..cleaning import historian
 from ..columns.names import is_called
+from ..roles import Role
 from ..table import Table
 from ..time.stamps import is_stamped
 from . import text
@@ -41,7 +42,7 @@ def merged(clock: str, unit: str | None, signals: Mapping[str, tuple[Floats, Flo
     if not every.size:
         raise InputError(f"the time column {clock!r} holds no times")
     columns = [Held(times, values, every) for times, values in ordered]
-    return Table([clock, *signals], [Typed(every, unit), *columns], roles={"time": 0})
+    return Table([clock, *signals], [Typed(every, unit), *columns], roles={Role.TIME: 0})
 
 
 def own_rows(table: Table, chosen: list[int]) -> NDArray[np.bool_] | bool:
@@ -68,7 +69,7 @@ def tag_columns(table: Table) -> tuple[int, int] | None:
     numeric = [
         k
         for k, name in enumerate(table.names)
-        if not (is_called(name, "time") or is_stamped(head, k)) and head.known_numbers(k).size
+        if not (is_called(name, Role.TIME) or is_stamped(head, k)) and head.known_numbers(k).size
     ]
     values = values or (
         numeric[-1:] if len(numeric) == 1 or table.names[-1].startswith("column") else []
@@ -81,10 +82,10 @@ def tag_columns(table: Table) -> tuple[int, int] | None:
             or is_stamped(head, k)
         ):
             continue
-        if is_called(table.names[k], "time"):
+        if is_called(table.names[k], Role.TIME):
             continue
         tags = cells.coded()[1]
-        says_so = k in named or any(is_called(tag, "output") for tag in tags[:100])
+        says_so = k in named or any(is_called(tag, Role.OUTPUT) for tag in tags[:100])
         if says_so and 1 < len(tags) < table.length / 4:
             return k, values[0]
     return None

@@ -14,6 +14,7 @@ from .. import marks
 from ..cells import TYPED, Written, is_quantity
 from ..columns.names import is_called
 from ..marks import NUMBER, DecimalMark, normalised
+from ..roles import Role
 from ..table import Table
 from ..time.dates import NUMERIC_DATE
 from ..time.stamps import is_stamp
@@ -157,7 +158,9 @@ def _best_names(lines: list[list[str]], wanted: list[str]) -> list[str]:
 
     def merit(k: int) -> tuple[int, int, int]:
         folded = [name.casefold() for name in lines[k]]
-        telling = sum(is_called(name, role) for name in folded for role in ("input", "output"))
+        telling = sum(
+            is_called(name, role) for name in folded for role in (Role.INPUT, Role.OUTPUT)
+        )
         telling += folded[0] in ("tag", "tagname", "tag name", "name")
         return sum(name.casefold() in folded for name in wanted), telling, -k if telling else k
 
@@ -214,7 +217,7 @@ def _lacks_last_name(names: list[str], rows: list[list[str]]) -> bool:
     first = int(head[0][0])
     counts = [row[0].strip() for row in head] == [str(first + k) for k in range(len(head))]
     return not counts or (
-        is_called(names[1], "time") and len({row[1] for row in head}) < len(head) / 2
+        is_called(names[1], Role.TIME) and len({row[1] for row in head}) < len(head) / 2
     )
 
 

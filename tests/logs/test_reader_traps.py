@@ -116,6 +116,19 @@ def test_a_spoilt_first_row_is_warned_of(time, separator):
     assert log.names == ("time", "valve", "flow")
 
 
+@pytest.mark.parametrize("title", ["", "Test of loop 7\n", "Test of loop 7,,\n"])
+def test_a_header_that_numbers_its_columns_is_no_spoilt_row(title):
+    log = read(title + table(T, U, Y, header="Sensor 1,2,3"), time=0, input=1, output=2)
+    assert_clean(log)
+    assert log.names == ("Sensor 1", "2", "3")
+
+
+@pytest.mark.parametrize("start", ["Ready0,-10,20", "time,valve,flow\nReady0,1,2"])
+def test_a_greeting_before_whole_numbers_is_no_header(start):
+    with pytest.warns(ll.LagloopWarning, match="Ready0"):
+        assert_clean(read(table(T, U, Y, header=start), time=0, input=1, output=2))
+
+
 def test_no_column_of_a_list_is_guessed():
     with pytest.raises(ll.InputError, match="a list for input must hold names or indices"):
         read(table(T, U, Y), input=[None, "valve"], output="flow")

@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import pairwise
 
 from ...._base.errors import Doubt, InputError
 from ...._core import Records
@@ -85,13 +86,24 @@ def is_tabular(sample: list[str]) -> bool:
     return sum(count > 2 for count in counts) > len(sample) / 2
 
 
+def _counts_up(cells: list[str]) -> bool:
+    """Whether they are whole numbers that run like 1, 2, 3."""
+    if not all(cell.strip().isdecimal() for cell in cells):
+        return False
+    return all(float(after) - float(before) == 1 for before, after in pairwise(cells))
+
+
 def _is_spoilt_data(row: list[str], above: list[str], first: list[str]) -> bool:
     """Whether it is like the first whole row of data, but for gaps or a historian's markers."""
     if len(row) != len(first):
         return False
     numbers = [bool(_NUMBER.fullmatch(normalised(cell))) or is_stamp(cell) for cell in row]
-    if len(row) > 1 and all(numbers[1:]) and _is_value(_LEADING_WORDS.sub("", row[0])):
-        return True
+    ungreeted = _LEADING_WORDS.sub("", row[0])
+    if len(row) > 1 and all(numbers[1:]) and _is_value(ungreeted):
+        # "Sensor 1,2,3" numbers the columns, unless the line above has a cell for each.
+        is_under_names = len(above) == len(row) and all(map(str.strip, above))
+        if is_under_names or not _counts_up([ungreeted, *row[1:]]):
+            return True
     return any(numbers) and all(
         numbers[k]
         or not _is_value(first[k])

@@ -129,6 +129,12 @@ def test_a_greeting_before_whole_numbers_is_no_header(start):
         assert_clean(read(table(T, U, Y, header=start), time=0, input=1, output=2))
 
 
+def test_an_unreadable_column_of_milliseconds_does_not_stop_the_read():
+    stamps = [f"{moment:%Y-%m-%d %H:%M:%S}" for moment in MOMENTS]
+    mixed_marks = ["1,5", "2.5"] * 30
+    assert_clean(read(table(stamps, mixed_marks, U, Y, header="time;msec;op;pv", separator=";")))
+
+
 def test_no_column_of_a_list_is_guessed():
     with pytest.raises(ll.InputError, match="a list for input must hold names or indices"):
         read(table(T, U, Y), input=[None, "valve"], output="flow")

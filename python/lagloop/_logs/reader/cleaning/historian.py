@@ -108,7 +108,7 @@ def bad_quality(table: Table, kept: NDArray[np.bool_]) -> list[Doubt]:
 def milliseconds(table: Table) -> Floats | None:
     """The seconds that a column of its own adds to the time stamps."""
     for column in columns_called(table, r"^(millitm|milliseconds?|msec)$"):
-        values = table.numbers(column)
+        values = table.numbers_if_any(column)
         if np.fmin.reduce(values) >= 0 and np.fmax.reduce(values) < 1000:
             return values / 1000
     return None

@@ -13,6 +13,7 @@ import pyarrow
 import pytest
 from babel.dates import format_date, format_datetime
 from lagloop._cli import main
+from lagloop._logs.reader.cells import Written
 from numpy.testing import assert_array_equal
 from pyarrow import parquet
 from scipy.io import savemat
@@ -133,6 +134,30 @@ def test_an_unreadable_column_of_milliseconds_does_not_stop_the_read():
     stamps = [f"{moment:%Y-%m-%d %H:%M:%S}" for moment in MOMENTS]
     mixed_marks = ["1,5", "2.5"] * 30
     assert_clean(read(table(stamps, mixed_marks, U, Y, header="time;msec;op;pv", separator=";")))
+
+
+@pytest.fixture
+def parsed_names(monkeypatch):
+    """The name of each column of text, each time that it is parsed."""
+    names, parse = [], Written.numbers
+
+    def noted(cells, name, mark):
+        names.append(name)
+        return parse(cells, name, mark)
+
+    monkeypatch.setattr(Written, "numbers", noted)
+    return names
+
+
+def test_an_unreadable_column_is_parsed_once(parsed_names):
+    assert_clean(read(table(T, ["1,5", "2.5"] * 30, U, Y, header="time;x;op;pv", separator=";")))
+    assert parsed_names.count("x") == 1
+
+
+def test_names_rule_out_own_clocks_before_a_column_is_parsed(parsed_names):
+    source = table(T, U, T, Y, T, T, header="a,op,b,pv,c,d")
+    assert_clean(read(source, time="a", input="op", output="pv"))
+    assert set(parsed_names) == {"a", "op", "pv"}
 
 
 def test_no_column_of_a_list_is_guessed():

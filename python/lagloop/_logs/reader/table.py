@@ -35,7 +35,8 @@ class Table:
     in_percent: Sequence[int] = ()
     """A workbook's columns whose format has made their numbers percentages."""
     stride: int = 1
-    _parsed: dict[int, Numbers] = field(default_factory=dict)
+    _parsed: dict[int, Numbers | None] = field(default_factory=dict)
+    """None for a column that is known to be unreadable."""
 
     @property
     def length(self) -> int:
@@ -51,20 +52,24 @@ class Table:
         return replace(self, cells=cells, stride=stride, notes=[], _parsed={})
 
     def parsed(self, column: int) -> Numbers:
-        if column not in self._parsed:
-            self._parsed[column] = self.cells[column].numbers(self.names[column], self.decimal)
-        return self._parsed[column]
+        """Raises for an unreadable column."""
+        found = self._parsed.get(column)
+        if found is None:
+            found = self.cells[column].numbers(self.names[column], self.decimal)
+            self._parsed[column] = found
+        return found
 
     def numbers(self, column: int) -> Floats:
         """The column, with NaN where a cell is not a number."""
         return self.parsed(column).values
 
     def is_readable(self, column: int) -> bool:
-        try:
-            self.parsed(column)
-        except InputError:
-            return False
-        return True
+        if column not in self._parsed:
+            try:
+                self.parsed(column)
+            except InputError:
+                self._parsed[column] = None
+        return self._parsed[column] is not None
 
     def numbers_if_any(self, column: int) -> Floats:
         """For a column that nobody asked for, which must not stop the read."""
@@ -89,11 +94,8 @@ class Table:
     ) -> tuple[NDArray[np.bool_], list[Doubt]]:
         """The ``wanted`` rows with a number in every chosen column, and a note on the others."""
         usable = wanted.copy()
-        notes = [
-            Doubt("thousands_separator", doubt)
-            for index in chosen.values()
-            if index in self._parsed and (doubt := self._parsed[index].doubt)
-        ]
+        parsed = [self._parsed.get(index) for index in chosen.values()]
+        notes = [Doubt("thousands_separator", each.doubt) for each in parsed if each and each.doubt]
         for slot, index in chosen.items():
             missing = np.flatnonzero(np.isnan(columns[slot]) & usable)
             if missing.size == 0:

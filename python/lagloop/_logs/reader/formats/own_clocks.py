@@ -27,19 +27,24 @@ def has_own_clocks(table: Table) -> bool:
     for k in range(0, len(names), 2):
         own = [word for word in words(names[k]) if word not in words(names[k + 1])]
         stems.add(" ".join(re.sub(r"\d+", " ", " ".join(own)).split()))
-    if stems == {"column"}:
-        return all(is_stamped(table, k) != k % 2 for k in range(len(names))) and not any(
-            is_date_only(table, k) for k in range(0, len(names), 2)
-        )
-
-    def is_in_order(column: int) -> bool:
-        steps = np.diff(table.known_numbers(column))
-        return is_stamped(table, column) or bool(np.all(steps > 0) or np.all(steps < 0))
-
-    stem = stems.pop()
+    if len(stems) > 1:
+        return False
+    stem, clocks, signals = stems.pop(), range(0, len(names), 2), range(1, len(names), 2)
+    # A file with no header has only its cells to go by.
+    if stem == "column":
+        are_clocks = all(is_stamped(table, k) and not is_date_only(table, k) for k in clocks)
+        return are_clocks and not any(is_stamped(table, k) for k in signals)
+    if not is_called(stem, Role.TIME):
+        return False
     # A bare T is as often a temperature.
-    is_clear = len(stem) > 1 or all(map(is_in_order, range(0, len(names), 2)))
-    return not stems and is_called(stem, Role.TIME) and is_clear
+    return len(stem) > 1 or all(_is_in_order(table, k) for k in clocks)
+
+
+def _is_in_order(table: Table, column: int) -> bool:
+    if is_stamped(table, column):
+        return True
+    steps = np.diff(table.known_numbers(column))
+    return bool(np.all(steps > 0) or np.all(steps < 0))
 
 
 def _times(table: Table, column: int, hints: Hints) -> Times:

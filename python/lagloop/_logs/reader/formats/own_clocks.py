@@ -1,4 +1,4 @@
-"""A table with a time column before each signal, as trend exports have."""
+"""A table with a time column before each signal, as trend exports and TwinCAT Scope have."""
 
 from __future__ import annotations
 
@@ -7,14 +7,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...._base.arrays import Floats
 from ...._base.errors import InputError
+from ...._core import Records
 from ..cells import Written
 from ..columns.names import is_called, words
 from ..roles import Role
 from ..table import Table
 from ..time.stamps import is_date_only, is_stamped
 from ..time.times import Hints, Times, as_times
-from . import series
+from . import series, text
+
+_TWINCAT = re.compile(rb"^Name([\t;,])[^\r\n]*?\1Name\1[^\r\n]*", re.MULTILINE)
+_FIRST_ROW = re.compile(rb"^\d[^\r\n]*", re.MULTILINE)
+# Beyond this, TwinCAT's times count tenths of microseconds since 1601.
+_FILE_TIME = 1e16
 
 
 def has_own_clocks(table: Table) -> bool:
@@ -53,11 +60,21 @@ def _times(table: Table, column: int, hints: Hints) -> Times:
         return as_times(table, column, hints)
     texts = table.cells[column].texts(range(table.length // 2))
     own = Written.of(
-        texts[: max((k for k, text in enumerate(texts) if text.strip()), default=0) + 1]
+        texts[: max((k for k, cell in enumerate(texts) if cell.strip()), default=0) + 1]
     )
     units = {0: table.units.get(column, "")}
     found = as_times(Table([table.names[column]], [own], table.decimal, units=units), 0, hints)
     return replace(found, values=np.r_[found.values, np.full(table.length - len(own), np.nan)])
+
+
+def _merged(pairs: Table, clocks: list[Floats], unit: str | None, names: list[str]) -> Table:
+    """One time column, and then each pair's signal. `clocks` are the times of the pairs, and
+    `names` those of the new columns."""
+    signals = {
+        name: (times, pairs.numbers(2 * k + 1))
+        for k, (name, times) in enumerate(zip(names[1:], clocks, strict=True))
+    }
+    return series.merged(names[0], unit, signals)
 
 
 def on_one_clock(table: Table, hints: Hints) -> tuple[Table, Times]:
@@ -78,8 +95,29 @@ def on_one_clock(table: Table, hints: Hints) -> tuple[Table, Times]:
     if all(np.array_equal(times, own[0], equal_nan=True) for times in own):
         shared, signals = table.cells[0], table.cells[1::2]
     else:
-        pairs = {str(k): (times, table.numbers(2 * k + 1)) for k, times in enumerate(own)}
-        wide = series.merged(table.names[0], first.unit, pairs)
+        # The signals go by number, since several may have one name.
+        wide = _merged(table, own, first.unit, [table.names[0], *map(str, range(len(own)))])
         (shared, *signals), first = wide.cells, replace(first, values=wide.numbers(0))
     cells = [each for signal in signals for each in (shared, signal)]
     return replace(table, cells=cells, roles={Role.TIME: 0}, _parsed={}), first
+
+
+def twincat(content: bytes, decimal: str | None) -> Table | None:
+    """TwinCAT Scope's export: lines of properties, then a time in ms before each value."""
+    header = _TWINCAT.search(content, 0, 100_000)
+    if header is None:
+        return None
+    first = _FIRST_ROW.search(content, header.end())
+    if first is None:
+        return None
+    delimiter = header[1].decode()
+    names = header[0].decode().rstrip(delimiter).split(delimiter)
+    body = Records(content[first.start() :].removesuffix(b"EOF"), False)
+    pairs = text.as_table(body, delimiter, names, decimal, delimiter)
+    clocks = []
+    for k in range(0, len(names) - 1, 2):
+        times = pairs.numbers(k)
+        if np.fmax.reduce(times) > _FILE_TIME:
+            times = np.round((times - pairs.numbers(0)[0]) / 1e4, 1)
+        clocks.append(times)
+    return _merged(pairs, clocks, "ms", ["time", *map(str.strip, names[1::2])])

@@ -1,9 +1,7 @@
-"""Signals that each have their own times: a historian's rows of tags, and TwinCAT's pairs of
-columns."""
+"""Signals that each have their own times, as in a historian's rows of tags."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -11,24 +9,18 @@ from numpy.typing import NDArray
 
 from ...._base.arrays import Floats
 from ...._base.errors import InputError
-from ...._core import Records
 from ..cells import Held, Typed, Written
 from ..cleaning import historian
 from ..columns.names import is_called
 from ..roles import Role
 from ..table import Table
 from ..time.stamps import is_stamped
-from . import text
 
 _TAGS = (
     r"^((tag|point|signal|var|variable|item|channel|sensor|entity|series|metric)[ _]?(name|id)?"
     r"|name|_field)$"
 )
 _VALUES = r"^((_|var|tag)?val(ue)?|wert|valor|valeur|state|reading)\b"
-_TWINCAT = re.compile(rb"^Name([\t;,])[^\r\n]*?\1Name\1[^\r\n]*", re.MULTILINE)
-_FIRST_ROW = re.compile(rb"^\d[^\r\n]*", re.MULTILINE)
-# Beyond this, TwinCAT's times count tenths of microseconds since 1601.
-_FILE_TIME = 1e16
 
 
 def merged(clock: str, unit: str | None, signals: Mapping[str, tuple[Floats, Floats]]) -> Table:
@@ -107,22 +99,3 @@ def pivoted(
     wide = merged(table.names[clock], unit, signals or {"": (times, values)})
     wide.notes = table.notes + historian.bad_quality(table, ~np.isnan(times))
     return wide
-
-
-def twincat(content: bytes, decimal: str | None) -> Table | None:
-    """TwinCAT Scope's export: lines of properties, then a time in ms before each value."""
-    header = _TWINCAT.search(content, 0, 100_000)
-    first = header and _FIRST_ROW.search(content, header.end())
-    if header is None or first is None:
-        return None
-    delimiter = header[1].decode()
-    names = header[0].decode().rstrip(delimiter).split(delimiter)
-    body = Records(content[first.start() :].removesuffix(b"EOF"), False)
-    pairs = text.as_table(body, delimiter, names, decimal, delimiter)
-    signals = {}
-    for k in range(1, len(names), 2):
-        times = pairs.numbers(k - 1)
-        if np.fmax.reduce(times) > _FILE_TIME:
-            times = np.round((times - pairs.numbers(0)[0]) / 1e4, 1)
-        signals[names[k].strip()] = (times, pairs.numbers(k))
-    return merged("time", "ms", signals)

@@ -13,7 +13,7 @@ import numpy as np
 from .... import _core
 from ...._base.errors import InputError, refuse_unused
 from ..table import Table
-from . import archives, firmware, frames, series, text
+from . import archives, firmware, frames, own_clocks, text
 from .encodings import as_utf8, is_binary
 
 _OTHER_FILES = {
@@ -149,7 +149,11 @@ def read_table(
     content, notes = as_utf8(content, encoding, wanted)
     if (stored := _json(content)) is not None:
         return frames.as_table(stored, decimal)
-    table = series.twincat(content, decimal) or firmware.klipper(content) or firmware.pairs(content)
-    table = table or text.parse(firmware.without_arrows(content), decimal, wanted)
+    table = (
+        own_clocks.twincat(content, decimal)
+        or firmware.klipper(content)
+        or firmware.pairs(content)
+        or text.parse(firmware.without_arrows(content), decimal, wanted)
+    )
     table.notes += notes
     return table

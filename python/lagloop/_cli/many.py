@@ -15,7 +15,7 @@ from .._base.plain import Plain
 from .._base.progress import counted
 from .._base.result import aligned, number
 from .job import Job
-from .outputs import Kind, require_replaceable
+from .outputs import Kind, require_folder, require_replaceable
 
 _COLUMNS = (
     "file",
@@ -61,12 +61,7 @@ def _outputs(options: argparse.Namespace, kind: Kind, names: list[str]) -> list[
     folder = getattr(options, kind)
     if not folder:
         return [None for _ in names]
-    if os.path.exists(folder) and not os.path.isdir(folder):
-        raise InputError(
-            f"--{kind} would overwrite the log or other file {folder}; for many logs it names a "
-            "folder"
-        )
-    os.makedirs(folder, exist_ok=True)
+    require_folder(folder, kind)
     paths = [os.path.join(folder, name + _ENDINGS[kind]) for name in names]
     for path in paths:
         require_replaceable(path, kind)

@@ -55,10 +55,21 @@ def plot_file(path: str) -> str:
     return path if os.path.splitext(path)[1] or os.path.exists(path) else f"{path}.png"
 
 
+def _would_overwrite(path: str, kind: Kind) -> str:
+    return f"--{kind} would overwrite the log or other file {path}"
+
+
+def require_folder(path: str, kind: Kind) -> None:
+    """Makes it, if there is nothing of that name."""
+    if os.path.exists(path) and not os.path.isdir(path):
+        raise InputError(f"{_would_overwrite(path, kind)}; for many logs it names a folder")
+    os.makedirs(path, exist_ok=True)
+
+
 def require_replaceable(path: str, kind: Kind) -> None:
     if os.path.isfile(path) and os.path.getsize(path) and not is_output(path, kind):
         raise InputError(
-            f"--{kind} would overwrite the log or other file {path}, which is no earlier {kind}; "
+            f"{_would_overwrite(path, kind)}, which is no earlier {kind}; "
             "name another file, or delete that one"
         )
     if kind == "plot":

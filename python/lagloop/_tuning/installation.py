@@ -68,9 +68,13 @@ class Installation:
         """The device's units of time in one of the plant's."""
         return self.seconds / SECONDS[self.target.time_unit]
 
+    def _is_negative(self, pid: PID) -> bool:
+        """Whether the measurement falls as the device's output rises."""
+        return (pid.ki or pid.kp) * self._scale < 0
+
     def direction(self, pid: PID) -> str:
-        is_negative = (pid.ki or pid.kp) * self._scale < 0
-        words = self.target.directions[is_negative]
+        for_positive, for_negative = self.target.directions
+        words = for_negative if self._is_negative(pid) else for_positive
         if words is None:
             raise InputError(
                 f"the plant's output falls as the output of {self.target.name!r} rises, and that "
@@ -139,9 +143,8 @@ class Installation:
         low, high = device.output_range or self.limits or (-math.inf, math.inf)
         period = device.sample_time or 0.0
         numbers = {"low": low, "high": high, "sample_time": period, "ms": 1000 * period}
-        is_negative = (pid.ki or pid.kp) * self._scale < 0
         numbers["signed_low"], numbers["signed_high"] = (
-            (-high, -low) if is_negative else (low, high)
+            (-high, -low) if self._is_negative(pid) else (low, high)
         )
         words |= {name: typed(value) for name, value in numbers.items()}
         try:

@@ -14,6 +14,8 @@ from .description import Target
 
 Span = tuple[float, float]
 
+_HOT_END, _BED, _CHAMBER = "M301", "M304", "M309"
+
 
 def _arduino(sample_time: float = 0.1, output_limits: Span = (0, 255)) -> Target:
     if abs(1000 * sample_time - max(round(1000 * sample_time), 1)) > 1e-6:
@@ -73,7 +75,7 @@ def _marlin(sample_time: float = 0.16384, k1: float = 0.95, bed: bool = False) -
         filter_time=sample_time * k1 / (1 - k1),
         windup="clip",
         directions=("heating", None),
-        template=f"M30{4 if bed else 1} P{{Kp}} I{{Ki}} D{{Kd}}\nM500",
+        template=f"{_BED if bed else _HOT_END} P{{Kp}} I{{Ki}} D{{Kd}}\nM500",
         traps=(
             "the @: field of a temperature report runs from 0 to 127, half of the output; for a "
             "log of those numbers in a table, actuator_range is (0, 127.5)",
@@ -85,14 +87,19 @@ def _marlin(sample_time: float = 0.16384, k1: float = 0.95, bed: bool = False) -
     )
 
 
+# The G-code that sets each heater's PID, by the name of that heater's power in a printer's report.
+_HEATER_COMMANDS = {"@": _HOT_END, "B@": _BED, "C@": _CHAMBER}
+_HEATER_COMMANDS |= {f"@{k}": f"{_HOT_END} E{k}" for k in range(8)}
+
+
 def for_the_logged_heater(device: Target, inputs: set[str]) -> Target:
-    """A report of Marlin's names its heater. Another's command would overwrite that other."""
-    commands = {"@": "M301", "B@": "M304", "C@": "M309"} | {f"@{k}": f"M301 E{k}" for k in range(8)}
-    logged = {commands[name] for name in inputs if name in commands}
+    """Where the device's template is a hot end's or a bed's G-code, the command becomes that of the
+    heater in the logs. Any other command would overwrite another heater's gains."""
+    logged = {_HEATER_COMMANDS[name] for name in inputs if name in _HEATER_COMMANDS}
     given, _, rest = device.template.partition(" P{")
-    if device.name != "marlin" or not logged or logged == {given} or given not in ("M301", "M304"):
+    if given not in (_HOT_END, _BED) or not logged or logged == {given}:
         return device
-    if len(logged) > 1 or given == "M304":
+    if len(logged) > 1 or given == _BED:
         raise InputError(f"{given} sets another heater than that of {', '.join(sorted(inputs))}")
     return replace(device, template=f"{logged.pop()} P{{{rest}")
 

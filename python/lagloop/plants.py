@@ -1,5 +1,7 @@
 """Benchmark plants of the multivariable literature: distillation columns, with time in minutes."""
 
+from __future__ import annotations
+
 from ._core import System, fopdt, matrix, sopdt
 
 __all__ = ["ogunnaike_ray", "vinante_luyben", "wardle_wood", "wood_berry", "wood_berry_feed"]

@@ -1,5 +1,7 @@
 """The package's exceptions and its warning."""
 
+from __future__ import annotations
+
 import sys
 import warnings
 from collections.abc import Iterable
@@ -32,7 +34,7 @@ class Doubt(str):
     def __reduce__(self) -> tuple[type[Self], tuple[str, str]]:
         return type(self), (self.code, str(self))
 
-    def _after(self, lead: str) -> "Doubt":
+    def _after(self, lead: str) -> Doubt:
         return Doubt(self.code, lead + self)
 
 

@@ -1,5 +1,7 @@
 """The half-integral and half-derivative of sampled data."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

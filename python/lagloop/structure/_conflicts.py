@@ -3,41 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .. import _core
 from .._base.arrays import listed
 from .._base.errors import InputError
-from .._base.plain import Plain, pick
 from ..mimo._arguments import Plant, as_plant
-
-
-class Loop(NamedTuple):
-    """A controller that holds ``output`` by ``input``; loops that share a ``selector`` take
-    turns."""
-
-    name: str
-    output: str | int
-    input: str | int
-    integral: bool = True
-    selector: str | None = None
-
-
-class Finding(NamedTuple):
-    """One result of `conflicts`. ``kind`` is "shared input", "shared output", "rank", "inventory",
-    "negative relative gain", "negative Niederlinski index" or, which is no ``fault``,
-    "dependency"."""
-
-    kind: str
-    loops: tuple[str, ...]
-    message: str
-    fault: bool = True
-
-    def to_dict(self) -> dict[str, Plain]:
-        """The fields, as plain JSON data."""
-        return pick(self, " ".join(self._fields))
+from ._loops import Finding, Loop
 
 
 def _position(key: str | int, names: list[str]) -> int:

@@ -185,7 +185,9 @@ class Log(Result):
 
     def _rows(self) -> Rows:
         def source(role: str, name: str) -> str:
-            return "" if name == role else f"{name}{' (guessed)' * (role in self.guessed)}: "
+            if name == role:
+                return ""
+            return f"{name} (guessed): " if role in self.guessed else f"{name}: "
 
         spans = [f"{extent('', self.t)[1]} {self.time_unit or ''}".strip()]
         spans += [

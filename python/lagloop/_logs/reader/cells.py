@@ -128,7 +128,8 @@ def _bare(
     found = [None if re.fullmatch(NUMBER, cell) else _WITH_UNIT.fullmatch(cell) for cell in cells]
     units: Counter[str] = Counter()
     for match, count in zip(found, counts, strict=True):
-        units.update({match[2].strip(): count} if match else {})
+        if match:
+            units[match[2].strip()] += count
     if units.total() <= half:
         return cells, None
     if len(units) > 1:
@@ -157,7 +158,8 @@ class Typed:
 
     def numbers(self, name: str, known: DecimalMark) -> Numbers:
         values = self.values.astype(float)
-        values[spoilt := np.flatnonzero(np.isinf(values))] = np.nan
+        spoilt = np.flatnonzero(np.isinf(values))
+        values[spoilt] = np.nan
         return Numbers(values, spoilt, self.unit)
 
 

@@ -67,7 +67,7 @@ def _passes_a_thousand(plain: list[str], marked: list[str]) -> bool:
 
 def of_column(name: str, cells: list[str], known: DecimalMark) -> tuple[str | None, str | None]:
     """The decimal mark, if a cell has a mark at all; and a doubt, if there is one."""
-    cells = [match[0] for cell in cells if (match := _NUMBER.match(cell))]
+    cells = [match[0] for match in map(_NUMBER.match, cells) if match]
     plain = [cell for cell in cells if "," not in cell and "." not in cell]
     marked = [cell for cell in cells if "," in cell or "." in cell]
     joined = "\n".join(marked)

@@ -40,7 +40,8 @@ def signal(table: Table, column: int, is_held: bool, backwards: bool) -> Floats:
     if not is_held or isinstance(table.cells[column], Held) or not np.isnan(values).any():
         return values
     filled = ~np.isnan(parsed.values)
-    filled[[] if parsed.spoilt is None else parsed.spoilt] = True
+    if parsed.spoilt is not None:
+        filled[parsed.spoilt] = True
     logged = values[filled]
     only_changes = filled.mean() < 0.9 and bool(np.all(logged[1:] != logged[:-1]))
     if filled.mean() >= 0.5 and not only_changes:
@@ -88,7 +89,8 @@ def lateness(times: Floats, inputs: Floats, kept: NDArray[np.bool_]) -> float:
 def bad_quality(table: Table, kept: NDArray[np.bool_]) -> list[Doubt]:
     notes = []
     for column in columns_called(table, "quality|status"):
-        if not isinstance(cells := table.cells[column], Written):
+        cells = table.cells[column]
+        if not isinstance(cells, Written):
             continue
         codes, texts = cells.coded()
         is_bad = np.array([text.casefold().startswith(("bad", "uncertain")) for text in texts])
@@ -116,7 +118,10 @@ def milliseconds(table: Table) -> Floats | None:
 
 def coarse_times(name: str, times: Floats) -> list[Doubt]:
     rows = times.size / (1 + int(np.count_nonzero(times[1:] != times[:-1])))
-    note = f"about {rows:.0f} rows share each time in {name!r}, which blurs the dead time; "
-    return [
-        Doubt("coarse_times", note + "if they are evenly spaced, pass sample_time (--sample-time)")
-    ] * (rows > 2.5)
+    if rows <= 2.5:
+        return []
+    text = (
+        f"about {rows:.0f} rows share each time in {name!r}, which blurs the dead time; "
+        "if they are evenly spaced, pass sample_time (--sample-time)"
+    )
+    return [Doubt("coarse_times", text)]

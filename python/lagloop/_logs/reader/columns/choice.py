@@ -43,7 +43,8 @@ def _locate(table: Table, slot: Slot, column: str | int) -> int:
     if not -len(table.names) <= index < len(table.names):
         raise InputError(f"there is no {slot} column {column!r}; the columns are {table.listing()}")
     index %= len(table.names)
-    if labelled := [k for k, label in enumerate(table.labels) if k != index and _is(label, column)]:
+    labelled = [k for k, label in enumerate(table.labels) if k != index and _is(label, column)]
+    if labelled:
         text = f"{slot}={column} was taken as a position, that of {table.names[index]!r}; for the "
         text += f"column with that label, pass {str(column)!r} or {labelled[0]}"
         table.notes.append(Doubt("position_or_label", text))
@@ -80,9 +81,9 @@ def _guess_time(table: Table, free: list[int]) -> int | None:
             return True
         steps = np.diff(table.known_numbers(column))
         rising, falling = np.sum(steps > 0), np.sum(steps < 0)
+        allowed_reversals = max(0.01 * steps.size, 3) if steps.size > 30 else 0
         return bool(
-            max(rising, falling) > 0.3 * steps.size
-            and min(rising, falling) <= max(0.01 * steps.size, 3 * (steps.size > 30))
+            max(rising, falling) > 0.3 * steps.size and min(rising, falling) <= allowed_reversals
         )
 
     # A date beside a clock time is part of that time.
@@ -116,9 +117,10 @@ def _by_name(table: Table, free: list[int], role: Role, chosen: dict[Slot, int])
         and not any(is_called(table.names[k], Role.INPUT) for k in free)
     ):
         named = [k for k in named if "output" not in table.names[k].casefold()]
-    loops = [loop for k in chosen.values() if (loop := loop_of(table.names[k])) is not None]
     if len(named) > 1 or role is Role.SETPOINT:
-        named = [k for k in named if loop_of(table.names[k]) in loops]
+        loops = [loop_of(table.names[k]) for k in chosen.values()]
+        known = [loop for loop in loops if loop is not None]
+        named = [k for k in named if loop_of(table.names[k]) in known]
     return named[0] if len(named) == 1 else None
 
 
@@ -126,8 +128,12 @@ def _guess_signals(
     table: Table, free: list[int], roles: list[Role], chosen: dict[Slot, int]
 ) -> dict[Slot, int]:
     found: dict[Slot, int] = {}
+    # In a second pass, the loop of one signal can settle the other.
     for role in (*roles, *roles):
-        if role not in found and (named := _by_name(table, free, role, chosen | found)) is not None:
+        if role in found:
+            continue
+        named = _by_name(table, free, role, chosen | found)
+        if named is not None:
             found[role] = named
     left = [k for k in free if k not in found.values() and not is_like_a_set_point(table.names[k])]
     missing = [role for role in roles if role not in found]
@@ -196,7 +202,8 @@ def _guessed(
     _require_readable(table, chosen, unknown)
     chosen, free, causes = dict(chosen), _free_columns(table, chosen, len(unknown)), []
     if Role.TIME in unknown:
-        if (clock := _guess_time(table, free) if free else None) is None:
+        clock = _guess_time(table, free) if free else None
+        if clock is None:
             causes.append(
                 "cannot tell which column is time; pass time (--time), or sample_time "
                 "(--sample-time) if there is none"
@@ -216,12 +223,14 @@ def _guessed(
         objection = (
             _objection(table, found[Role.INPUT], found[Role.OUTPUT]) if len(found) == 2 else None
         )
-        if missing := [role for role in roles if role not in found or objection]:
+        if objection:
+            found = {}
+        missing = [role for role in roles if role not in found]
+        if missing:
             options = " and ".join(f"{role} (--{role})" for role in missing)
             signals = " and which its ".join(map(str, missing))
             which = f"cannot tell which column is the plant's {signals}"
             causes.append("; ".join(filter(None, [which, objection, f"pass {options}"])))
-        found = {} if objection else found
     if causes:
         free = [k for k in free if k not in found.values()]
         raise InputError(

@@ -49,13 +49,22 @@ def _likeliest(table: Table, free: list[int], roles: list[Role]) -> dict[Slot, i
     def merit(column: int, role: Role) -> float:
         name, own = table.names[column].casefold(), traits[column]
         drives, is_measured = bool(_DRIVES.search(name)), bool(_MEASURED.search(name))
-        score = 2.0 * is_called(name, role) - 3 * bool(_ASIDE.search(name))
         follows = own.distance == nearest and own.moves > 0
+        # Each clue, and the points that it gives if it holds.
+        clues = [(is_called(name, role), 2.0), (bool(_ASIDE.search(name)), -3.0)]
         if role is Role.OUTPUT:
-            return score + 2 * is_measured - 1.5 * drives + 4 * follows - 9 * (not own.moves)
-        signs = sum(bool(own.signs_of_driving(other)) for other in traits.values()) / len(traits)
-        is_used = bool(own.moves) + bool(table.known_numbers(column).any())
-        return score + 3 * drives - 3 * is_measured - 4 * follows + 2 * signs + is_used
+            clues += [(is_measured, 2), (drives, -1.5), (follows, 4), (own.moves == 0, -9)]
+        else:
+            driven = [other for other in traits.values() if own.signs_of_driving(other)]
+            clues += [
+                (drives, 3),
+                (is_measured, -3),
+                (follows, -4),
+                (bool(driven), 2 * len(driven) / len(traits)),
+                (own.moves > 0, 1),
+                (bool(table.known_numbers(column).any()), 1),
+            ]
+        return sum(points for holds, points in clues if holds)
 
     found: dict[Slot, int] = {}
     for role in (Role.OUTPUT, Role.INPUT):
@@ -96,7 +105,8 @@ def advice(
         words += ["--u-before", "U"]
     shown = list(enumerate(table.names))[:_LISTED]
     lines = [f"  {k}: {name!r}, {_described(table, k)}" for k, name in shown]
-    lines += [f"  and {len(table.names) - _LISTED} more"] * (len(table.names) > _LISTED)
+    if len(table.names) > _LISTED:
+        lines.append(f"  and {len(table.names) - _LISTED} more")
     return "\n".join(
         ["The columns are", *lines, "Check this, the likeliest command:", f"  {shlex.join(words)}"]
     )

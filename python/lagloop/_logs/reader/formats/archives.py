@@ -80,10 +80,13 @@ def unpacked(content: bytes, sheet: str | int | None) -> tuple[bytes, str | int 
         try:
             if kind is not None:
                 content = _drained(import_module(kind).open(io.BytesIO(content)), packed)
-            elif content.startswith(ZIP) and (found := _member(content, packed, sheet)):
-                content, sheet = found[0], None if found[1] else sheet
-            else:
+                continue
+            found = _member(content, packed, sheet) if content.startswith(ZIP) else None
+            if found is None:
                 return content, sheet
+            content, is_chosen = found
+            if is_chosen:
+                sheet = None
         except (InputError, MemoryError):
             raise
         except Exception as error:

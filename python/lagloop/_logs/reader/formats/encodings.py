@@ -37,7 +37,8 @@ _SCRIPTS = {
 
 
 def _code_page(raw: bytes, names: list[str]) -> str:
-    first = match.start() if (match := re.search(rb"[\x80-\xff]", raw)) else 0
+    beyond_ascii = re.search(rb"[\x80-\xff]", raw)
+    first = beyond_ascii.start() if beyond_ascii else 0
     near = raw[max(first - 1000, 0) : first + 100_000]
     telling = b"\n".join([line for line in near.splitlines() if not line.isascii()][:50])
     decoded = {}
@@ -70,7 +71,10 @@ def _wide_encoding(head: bytes) -> str | None:
 
 
 def is_binary(raw: bytes) -> bool:
-    head = raw[:4096].rstrip(b"\0") + b"\0" * raw[:4096].endswith(b"\0")
+    head = raw[:4096]
+    # Zeros that pad the end count as one.
+    if head.endswith(b"\0"):
+        head = head.rstrip(b"\0") + b"\0"
     controls = len(head) - len(head.translate(None, bytes([*range(9), *range(14, 26)])))
     return _wide_encoding(head) is None and controls > 2 + 0.03 * len(head)
 

@@ -57,8 +57,7 @@ def _row(line: str) -> dict[str, str]:
     found = list(_PAIR.finditer(line))
     if len(found) < 2:
         return {}
-    lead = line[: found[0].start()]
-    lead = lead[: match.start()] if (match := _LEAD.search(lead)) else lead
+    lead = _LEAD.sub("", line[: found[0].start()])
     row = {"time stamp": lead} if is_stamp(lead) else {}
     for pair in found:
         row.setdefault(pair["name"], pair["value"])
@@ -77,7 +76,7 @@ def pairs(content: bytes) -> Table | None:
     if sum(map(bool, map(_row, sample))) < max(0.2 * len(sample), 3) or text.is_tabular(sample):
         return None
     lines = records.lines(range(len(records)))
-    kept = {k: row for k, line in enumerate(lines) if (row := _row(line))}
+    kept = {k: row for k, row in enumerate(map(_row, lines)) if row}
     counts = Counter(name for row in kept.values() for name in row)
     names = [name for name, count in counts.items() if count >= min(len(kept) / 20, 3)][:1000]
     is_marlin = "@" in names

@@ -39,9 +39,8 @@ def merged(clock: str, unit: str | None, signals: Mapping[str, tuple[Floats, Flo
 
 def own_rows(table: Table, chosen: list[int]) -> NDArray[np.bool_] | bool:
     """Those in which one of the chosen signals was logged, once all have begun."""
-    held = [
-        cells for k in chosen if isinstance(cells := table.cells[k], Held) and cells.own_times.size
-    ]
+    columns = [table.cells[k] for k in chosen]
+    held = [cells for cells in columns if isinstance(cells, Held) and cells.own_times.size]
     if not held:
         return True
     times = held[0].times

@@ -136,10 +136,11 @@ def read_table(
     if content.startswith(archives.ZIP):
         refuse_unused("a workbook", (), encoding=encoding)
         return _workbook(content, sheet, decimal, wanted)
-    if other := [name for mark, name in _OTHER_FILES.items() if content.startswith(mark)]:
-        raise InputError(
-            f"the file is {other[0]}" + "; export the log as CSV" * (";" not in other[0])
-        )
+    for mark, kind in _OTHER_FILES.items():
+        if content.startswith(mark):
+            has_advice = ";" in kind
+            advice = "" if has_advice else "; export the log as CSV"
+            raise InputError(f"the file is {kind}{advice}")
     if sheet is not None:
         raise InputError(f"sheet is for xlsx and zip files, and this is neither; got {sheet!r}")
     if (stored := _stored(content)) is not None:

@@ -73,8 +73,11 @@ def detect_delimiter(sample: list[str], decimal: str | None) -> str:
         lengths = Counter(map(len, _split(sample, delimiter)))
         regular = lengths.most_common(1)[0][1] > 0.7 * len(sample)
         # Commas and spaces also occur inside cells, so they must earn their place.
-        purity = round(share, 1) if delimiter in ", " else float(bool(good))
-        return round(4 * len(good) / len(sample)) + regular, purity
+        purity = round(share, 1)
+        if good and delimiter not in ", ":
+            purity = 1.0
+        points = round(4 * len(good) / len(sample))
+        return (points + 1 if regular else points), purity
 
     can_be_comma = decimal != "," or any('"' in line for line in sample)
     return max((each for each in _DELIMITERS if each != "," or can_be_comma), key=score)
@@ -147,10 +150,11 @@ def _as_names(line: str, delimiter: str, first: list[str]) -> list[str] | None:
     own = next(_split([line], delimiter))
     outside_brackets = rf"{re.escape(delimiter)}(?![^(\[]*[)\]])"
     patterns = [outside_brackets, r"\s{2,}|\t", ";", ",", r"\s+(?![\s(\[])"]
+    fewest_names = 2 if width > 2 else 1
     for names in [own, *(re.split(pattern, line.strip()) for pattern in patterns)]:
         while len(names) > width and not names[-1].strip():
             names = names[:-1]
-        if sum(bool(name.strip()) for name in names) < min(width, 2) - (width == 2):
+        if sum(bool(name.strip()) for name in names) < fewest_names:
             continue
         if len(names) == width or (
             len(names) < width and not any(map(str.strip, first[len(names) :]))
@@ -173,7 +177,8 @@ def _best_names(lines: list[list[str]], wanted: list[str]) -> list[str]:
         telling = sum(
             is_called(name, role) for name in folded for role in (Role.INPUT, Role.OUTPUT)
         )
-        telling += folded[0] in ("tag", "tagname", "tag name", "name")
+        if folded[0] in ("tag", "tagname", "tag name", "name"):
+            telling += 1
         return sum(name.casefold() in folded for name in wanted), telling, -k if telling else k
 
     return lines[max(range(len(lines)), key=merit)]
@@ -184,17 +189,19 @@ def _header(
 ) -> tuple[list[str], list[str], list[Doubt]]:
     """The names among the lines above the data, the units if a row of them follows, and doubts."""
     width = len(first)
+    candidates = (_as_names(line.strip(" "), delimiter, first) for line in above)
     fitting = [
         names
-        for line in above
-        if (names := _as_names(line.strip(" "), delimiter, first))
-        and any(any(c.isalnum() or c in "%°" for c in name) for name in names)
+        for names in candidates
+        if names and any(any(c.isalnum() or c in "%°" for c in name) for name in names)
     ]
     if fitting:
         are_units = [
             sum(map(bool, map(_UNIT_CELL.fullmatch, each))) > width / 2 for each in fitting
         ]
-        names = _best_names([n for k, n in enumerate(fitting) if not (k and are_units[k])], wanted)
+        names = _best_names(
+            [n for k, n in enumerate(fitting) if k == 0 or not are_units[k]], wanted
+        )
         below = range(fitting.index(names) + 1, len(fitting))
         return names, next((fitting[k] for k in below if are_units[k]), []), []
     last = next(_split([above[-1].lstrip("# ")], delimiter)) if above else []

@@ -48,7 +48,7 @@ def _words(is_english: bool) -> dict[str, int]:
         for forms in (forms for locale in locales for forms in getattr(locale, part).values()):
             for k, name in (*forms["abbreviated"].items(), *forms["wide"].items()):
                 word = re.sub(r"^d(e |['\u2019])|-feira", "", _folded(name)).rstrip(".")
-                found.setdefault(word, k * (part == "months"))
+                found.setdefault(word, k if part == "months" else 0)
     return found | _words(True)
 
 
@@ -68,7 +68,8 @@ class Date:
             bare = _YEAR_SIGN.sub("", text)
             found = re.fullmatch(rf"(?:[^\W\d]+\.?,? )?(?:{NUMERIC_DATE.pattern})", bare)
             return Date(text, (numbers[0], numbers[1], numbers[2])) if found else None
-        numbers += [_LEAP_YEAR] * (has_clock and len(numbers) == 1)
+        if has_clock and len(numbers) == 1:
+            numbers.append(_LEAP_YEAR)
         words = [word for word in re.findall(r"[^\W\d_]+", _folded(text)) if word not in _FILLERS]
         if len(numbers) != 2 or not 0 < len(words) < 4 or min(map(len, numbers)) > 2:
             return None
@@ -89,7 +90,7 @@ class Date:
         leads = year_first or len(first) == 4
         year, month, day = (first, second, third) if leads else (third, month, day)
         try:
-            whole = int(year) + 2000 * (len(year) <= 2)
+            whole = 2000 + int(year) if len(year) <= 2 else int(year)
             return datetime(whole, int(month), int(day), tzinfo=UTC).timestamp()
         except (ValueError, OverflowError):
             return math.nan

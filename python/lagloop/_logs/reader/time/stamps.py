@@ -70,8 +70,10 @@ def _split(cells: Written) -> tuple[Floats, NDArray[np.uint32], list[Frame | Non
 
 
 def _frame_of(cell: str) -> Frame | None:
-    is_possible = 3 < len(cell) < 80 and re.search(r"\d", cell) and not re.search(r"[\r\n]", cell)
-    return _split(Written.of([cell]))[2][0] if is_possible else None
+    if not 3 < len(cell) < 80 or not re.search(r"\d", cell) or re.search(r"[\r\n]", cell):
+        return None
+    _, _, frames = _split(Written.of([cell]))
+    return frames[0]
 
 
 def one_stamp(cell: str) -> tuple[float, Frame] | None:
@@ -80,7 +82,9 @@ def one_stamp(cell: str) -> tuple[float, Frame] | None:
         return None
     seconds = float(_split(Written.of([cell]))[0][0])
     if frame.is_afternoon is not None:
-        seconds = seconds % (DAY / 2) + frame.is_afternoon * DAY / 2
+        seconds %= DAY / 2
+    if frame.is_afternoon:
+        seconds += DAY / 2
     return seconds, frame
 
 
@@ -133,7 +137,8 @@ def from_stamps(
     zone = timezone or (stated[0] if stated else 0.0)
     if typical.date is None:
         beside = [k for k in range(len(table.names)) if is_date_only(table, k)]
-        if not beside or not isinstance(days := table.cells[beside[0]], Written):
+        days = table.cells[beside[0]] if beside else None
+        if not isinstance(days, Written):
             return (
                 _without_dates(seconds, typical, table.cell(column, 0)),
                 Origin(0, stated[0] if stated else 0.0),

@@ -152,7 +152,9 @@ def as_times(table: Table, column: int, hints: Hints) -> Times:
         seconds, origin, is_zoned = from_stamps(table, column, hints.day_first, hints.zone)
     else:
         return _from_numbers(table, column, hints)
-    if not np.any(_first(seconds) % 1 > 0) and (parts := milliseconds(table)) is not None:
+    has_fractions = np.any(_first(seconds) % 1 > 0)
+    parts = None if has_fractions else milliseconds(table)
+    if parts is not None:
         seconds = seconds + parts
     if not is_zoned:
         table.notes += _summer_time(table, column, seconds)

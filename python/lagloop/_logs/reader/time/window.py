@@ -41,7 +41,10 @@ def _midnights(date: Date | None, origin: Origin) -> list[float]:
 
 
 def _by_the_format(text: str, origin: Origin) -> list[float]:
-    if origin.form is None or math.isnan(seconds := stamps.by_format([text], origin.form)[0]):
+    if origin.form is None:
+        return []
+    seconds = stamps.by_format([text], origin.form)[0]
+    if math.isnan(seconds):
         return []
     ahead = 0.0 if "%z" in origin.form else None
     days = [0.0] if stamps.has_date(origin.form) else [0.0, DAY]

@@ -38,7 +38,8 @@ def _abbreviations(own: str | None) -> dict[str, float]:
 def offsets(names: set[str], own: str | None) -> dict[str, float]:
     """The seconds by which each of a file's zones is ahead of UTC. If it has one, any will do."""
     known = _abbreviations(own) if names else {}
-    if len(names) > 1 and (unknown := names - set(known)):
+    unknown = names - set(known)
+    if len(names) > 1 and unknown:
         raise InputError(
             f"the times change their zone, and {min(unknown)!r} is not known; pass timezone "
             "(--timezone), such as 'Europe/Berlin'"

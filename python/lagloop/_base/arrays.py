@@ -75,8 +75,10 @@ def real_number(name: str, value: object) -> float:
 def finite(name: str, value: object, least: float = -math.inf) -> float:
     number = real_number(name, value)
     if not (math.isfinite(number) and number >= least):
-        bound = "" if least == -math.inf else " and > 0" if least else " and >= 0"
-        raise InputError(f"{name} must be finite{bound}, got {value}")
+        if least == -math.inf:
+            raise InputError(f"{name} must be finite, got {value}")
+        bound = ">= 0" if least == 0 else "> 0"
+        raise InputError(f"{name} must be finite and {bound}, got {value}")
     return number
 
 

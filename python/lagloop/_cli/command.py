@@ -28,7 +28,7 @@ def _tune(options: argparse.Namespace, command: str) -> int:
     job, (path, *more) = Job(options, command), options.logs
     if more or options.summary or os.path.isdir(path):
         return summarise(job, options)
-    plot = options.plot and plot_file(options.plot)
+    plot = plot_file(options.plot) if options.plot else None
     if plot:
         require_replaceable(plot, "plot")
     if options.report:

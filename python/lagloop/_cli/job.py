@@ -76,8 +76,9 @@ class Job:
             name: getattr(options, name)
             for name in (*METHOD_NUMBERS, "method", "controller", "noise_budget")
         }
+        model = options.rule_model
         self._design |= {
-            "model": options.rule_model and as_system("--rule-model", load(options.rule_model)),
+            "model": None if model is None else as_system("--rule-model", load(model)),
             "target": device,
             "current": _current(options.current, device),
         }

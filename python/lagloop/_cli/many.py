@@ -40,7 +40,7 @@ _Outcome = tuple[dict[str, str], dict[str, Plain]]
 
 
 def _files(options: argparse.Namespace) -> Iterator[str]:
-    summary = options.summary and os.path.realpath(options.summary)
+    summary = os.path.realpath(options.summary) if options.summary else None
     for given in options.logs:
         if not os.path.isdir(given):
             yield given
@@ -129,7 +129,9 @@ def summarise(job: Job, options: argparse.Namespace) -> int:
     print(json.dumps(data, indent=2) if options.json else _table(rows))
     if options.summary:
         _write_summary(options.summary, rows)
-    return INTERRUPTED if len(done) < len(paths) else int(any("error" in each for each in data))
+    if len(done) < len(paths):
+        return INTERRUPTED
+    return 1 if any("error" in each for each in data) else 0
 
 
 def _table(rows: tuple[dict[str, str], ...]) -> str:

@@ -80,7 +80,8 @@ class Encoder:
                 }
         if id(value) in self._seen:
             return {"kind": "again", "number": self._seen[id(value)][0]}
-        self._seen[id(value)] = (number := len(self._seen), value)
+        number = len(self._seen)
+        self._seen[id(value)] = (number, value)
         if isinstance(value, np.ndarray):
             flat = value.ravel().tolist()
             items = flat if np.isfinite(value).all() else self(flat)
@@ -100,7 +101,9 @@ def _names(record: Any) -> list[str]:
         return list(vars(record))
     names = [field.name for field in dataclasses.fields(record)]
     # A later release may sample otherwise, and the plants that were tuned for must stay.
-    return names + ["_evidence"] * isinstance(record, Fit | MatrixFit)
+    if isinstance(record, Fit | MatrixFit):
+        names.append("_evidence")
+    return names
 
 
 class Decoder:

@@ -120,7 +120,9 @@ class ContinuedFraction(Result):
 
     def _rows(self) -> Rows:
         shown = [str(h) if h.denominator < 10**6 else f"{float(h):.6g}" for h in self.quotients]
-        return [("quotients", ", ".join(shown + ["..."] * (not self.complete)))]
+        if not self.complete:
+            shown.append("...")
+        return [("quotients", ", ".join(shown))]
 
 
 def continued_fraction(

@@ -103,9 +103,8 @@ def reduce(
     """
     name = choose("method", method, ["two_point", "half_rule", "continued_fraction", "balanced"])
     special = {"correct_zero": correct_zero or None, "lags": lags}
-    refuse_unused(
-        f"method {name!r}", ["match_gain"] * (name == "balanced"), match_gain=match_gain or None
-    )
+    if name != "balanced":
+        refuse_unused(f"method {name!r}", [], match_gain=match_gain or None)
     if (points := as_points(plant)) is not None:
         if name != "two_point":
             raise InputError("a measured response is (omega, response), for method 'two_point'")
@@ -114,7 +113,8 @@ def reduce(
     else:
         refuse_unused(f"method {name!r}", special if name == "two_point" else [], **special)
         original = _core.as_system("plant", plant)
-        count = (1 if name == "half_rule" else 2) if order is None else whole_number("order", order)
+        usual_order = 1 if name == "half_rule" else 2
+        count = usual_order if order is None else whole_number("order", order)
         held = None if lags is None else _core.as_system("lags", lags)
         result = _core.reduce_model(original, name, count, held, correct_zero, bool(match_gain))
     announce(result.warnings)

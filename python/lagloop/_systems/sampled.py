@@ -54,11 +54,12 @@ class Sampled(Result):
             each = [[self[i, j]._polynomials for j in range(columns)] for i in range(rows)]
             return [[[pair[k] for pair in row] for row in each] for k in (0, 1)]
         pair, is_sound = self._discrete().polynomials()
-        text = (
-            "at this order and dt, rounding num and den changes the response; use the state space "
-            "of to_scipy() or to_control()"
-        )
-        announce([Doubt("ill_conditioned_coefficients", text)] * (not is_sound))
+        if not is_sound:
+            text = (
+                "at this order and dt, rounding num and den changes the response; use the state "
+                "space of to_scipy() or to_control()"
+            )
+            announce([Doubt("ill_conditioned_coefficients", text)])
         return pair
 
     @property
@@ -99,14 +100,16 @@ class Sampled(Result):
             return [("outputs, inputs", ", ".join(map(str, self.system.shape)))]
         num, den = self._discrete().polynomials()[0]
         wait = int(np.argmax(num != 0))
-        return [("num", f"{wait} zeros, then " * (wait > 0) + str(num[wait:])), ("den", str(den))]
+        zeros = f"{wait} zeros, then " if wait > 0 else ""
+        return [("num", zeros + str(num[wait:])), ("den", str(den))]
 
 
 def sampled(
     system: System, dt: float, method: str, prewarp: float | None, order: int | None
 ) -> Sampled:
     name = choose("method", method, ["zoh", "tustin"])
-    refuse_unused(f"method {name!r}", ["prewarp"] * (name == "tustin"), prewarp=prewarp)
+    if name != "tustin":
+        refuse_unused(f"method {name!r}", [], prewarp=prewarp)
     text = (
         "a half-order system has no finite equivalent; this one is that of a rational approximation"
     )
@@ -115,7 +118,7 @@ def sampled(
         positive("dt", dt),
         name,
         None if prewarp is None else finite("prewarp", prewarp, 0),
-        announce([Doubt("approximated", text)] * system.is_half_order),
+        announce([Doubt("approximated", text)] if system.is_half_order else []),
     )
     # What cannot be sampled is an error now, and not on first use.
     result._discrete()

@@ -123,7 +123,9 @@ class RootLocus(Result):
                 f"{name} {number(x)} at gain {number(k)}"
                 for x, k in zip(places, gains, strict=True)
             ]
-            return "\n".join(each[:4] + ["..."] * (len(each) > 4)) or "none"
+            if len(each) > 4:
+                each = [*each[:4], "..."]
+            return "\n".join(each) or "none"
 
         return [
             extent("gains", self.gains),

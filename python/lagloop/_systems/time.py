@@ -97,7 +97,7 @@ def impulse(system: SystemLike, t: ArrayLike | None = None) -> Response:
     times = _times(plant, t)
     values, left_out = _core.impulse(plant, times)
     text = "the system has feedthrough, so its response also holds impulses, which y leaves out"
-    kept = announce([Doubt("impulses_left_out", text)] * left_out)
+    kept = announce([Doubt("impulses_left_out", text)] if left_out else [])
     return Response(times, without_channel_axes(values), plant.inputs, plant.outputs, kept)
 
 

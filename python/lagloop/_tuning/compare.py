@@ -72,10 +72,11 @@ class Comparison(Result):
 
     def _table(self) -> list[list[str]]:
         keys = [key for key in _SHOWN if all(key in row for row in self.table.values())]
-        return [["", *(_SHOWN[key] for key in keys)]] + [
-            [name + " (UNSTABLE)" * (not row["stable"]), *(f"{row[key]:.4g}" for key in keys)]
-            for name, row in self.table.items()
-        ]
+        lines = [["", *(_SHOWN[key] for key in keys)]]
+        for name, row in self.table.items():
+            label = name if row["stable"] else f"{name} (UNSTABLE)"
+            lines.append([label, *(f"{row[key]:.4g}" for key in keys)])
+        return lines
 
     def _rows(self) -> Rows:
         reduced = [name for name, tuning in self.tunings.items() if tuning.model is not None]
@@ -165,7 +166,8 @@ def compare(
     if system.shape != (1, 1):
         raise InputError(f"compare needs one input and one output, got shape {system.shape}")
     tunings, skipped, table = {}, {}, {}
-    wanted = [methods] if isinstance(methods, str) else OPTIONS if methods is None else methods
+    asked = OPTIONS if methods is None else methods
+    wanted = [asked] if isinstance(asked, str) else asked
     names = [choose("methods", each, OPTIONS) for each in listed("methods", wanted)]
     for name in counted(names, " methods"):
         own = {option: value for option, value in options.items() if option in OPTIONS[name]}
@@ -188,7 +190,8 @@ def compare(
             raise InputError(f"others must not use a method's name, got {name!r}")
         margins = _core.margins(system * pid)
         table[name], controllers[name] = _figures(system, pid, margins), pid
-        doubts += [Doubt("unstable_loop", f"{name}: the loop is not stable")] * (not margins.stable)
+        if not margins.stable:
+            doubts.append(Doubt("unstable_loop", f"{name}: the loop is not stable"))
     if len(plants.systems) > 1:
         table = {name: row | plants.worst_case(controllers[name]) for name, row in table.items()}
     ranked = dict(sorted(table.items(), key=lambda item: (not item[1]["stable"], item[1]["iae"])))

@@ -83,7 +83,7 @@ def _marlin(sample_time: float = 0.16384, k1: float = 0.95, bed: bool = False) -
             "with HAL_ADC_FILTERED",
             "further from the set point than PID_FUNCTIONAL_RANGE, the heater is fully on or off",
         ),
-        unconfirmed=("that older firmware applies PID_FUNCTIONAL_RANGE to a bed",) * bool(bed),
+        unconfirmed=("that older firmware applies PID_FUNCTIONAL_RANGE to a bed",) if bed else (),
     )
 
 
@@ -153,7 +153,15 @@ def _esphome(
 
 
 def _wpilib(sample_time: float = 0.02, actuator_range: Span | None = None) -> Target:
-    is_limited = actuator_range is not None
+    template = "var pid = new PIDController({kp}, {ki}, {kd}, {sample_time});"
+    narrow_integrator = (
+        "the integrator range is -1 to 1 unless setIntegratorRange widens it, so in volts the "
+        "integral can supply only 1 V"
+    )
+    if actuator_range is None:
+        narrow_integrator += "; pass actuator_range to get that line"
+    else:
+        template += "\npid.setIntegratorRange({signed_low}, {signed_high});"
     return Target(
         name="wpilib",
         names=("kp", "ki", "kd"),
@@ -162,13 +170,9 @@ def _wpilib(sample_time: float = 0.02, actuator_range: Span | None = None) -> Ta
         derivative_on_error=True,
         windup="clip",
         directions=("use calculate() as it is", "negate what calculate() returns"),
-        template="var pid = new PIDController({kp}, {ki}, {kd}, {sample_time});"
-        + "\npid.setIntegratorRange({signed_low}, {signed_high});" * is_limited,
+        template=template,
         traps=(
-            "the integrator range is -1 to 1 unless setIntegratorRange widens it, so in volts the "
-            "integral can supply only 1 V"
-            + "; pass actuator_range to get that line"
-            * (not is_limited),
+            narrow_integrator,
             "the output is not clamped, and a step of the set point kicks the derivative",
         ),
     )
@@ -232,7 +236,7 @@ def _rockwell_pide(sample_time: float | None = None, dependent: bool = False) ->
         weighting="switch",
         switch_words=("0", "1"),
         directions=("0 for ControlAction (E = SP - PV)", "1 for ControlAction (E = PV - SP)"),
-        template=f"DependIndepend = {bool(dependent):d}, "
+        template=f"DependIndepend = {1 if dependent else 0}, "
         "PGain = {PGain}, IGain = {IGain}, DGain = {DGain},\n"
         "PVEProportional = {switch}, PVEDerivative = 1, DSmoothing = 0",
         traps=("its I and D settings count in minutes, unlike the independent gains of PID",),

@@ -51,7 +51,7 @@ class Installation:
     def limits(self) -> tuple[float, float] | None:
         """Of the plant's input."""
         span = self.target.actuator_range or self.target.output_range
-        return span and (min(span), max(span))
+        return None if span is None else (min(span), max(span))
 
     @property
     def _scale(self) -> float:
@@ -104,8 +104,11 @@ class Installation:
     def controller(self, settings: Mapping[str, float], sign: float) -> PID:
         """Unsigned settings are taken to act in the direction that the plant needs: its `sign`."""
         device, pace = self.target, self._pace
-        known = [*device.names, *[device.filter_name] * (not self.law.fixes_filter)]
-        known += [device.weight_name] * (device.weighting != "none")
+        known = list(device.names)
+        if not self.law.fixes_filter:
+            known.append(device.filter_name)
+        if device.weighting != "none":
+            known.append(device.weight_name)
         given = {str(name).casefold(): finite(str(name), value) for name, value in settings.items()}
         if set(given) - {name.casefold() for name in known} or known[0].casefold() not in given:
             raise InputError(
@@ -134,12 +137,13 @@ class Installation:
     def paste(self, pid: PID) -> str:
         device, settings = self.target, self.settings(pid)
         words = {name: typed(value) for name, value in settings.items()}
-        switch = device.switch_words[pid.b == 0]
+        on_error, on_measurement = device.switch_words
+        switch = on_measurement if pid.b == 0 else on_error
         if not device.template:
-            return ", ".join(
-                [f"{name} = {text}" for name, text in words.items()]
-                + [switch] * (device.weighting == "switch")
-            )
+            parts = [f"{name} = {text}" for name, text in words.items()]
+            if device.weighting == "switch":
+                parts.append(switch)
+            return ", ".join(parts)
         low, high = device.output_range or self.limits or (-math.inf, math.inf)
         period = device.sample_time or 0.0
         numbers = {"low": low, "high": high, "sample_time": period, "ms": 1000 * period}

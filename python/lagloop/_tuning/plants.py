@@ -39,7 +39,7 @@ class Rig:
 
     @property
     def max_output_noise(self) -> float | None:
-        return self.noise_budget and self.noise_budget * self.input_range
+        return None if self.noise_budget is None else self.noise_budget * self.input_range
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,10 +53,10 @@ def figure_of(
         views = top.get_ylim(), bottom.get_ylim()
         t, y, u = run(each, trial.horizon, steps, limits=room, noisy=noisy)
         name = label if tuning.current or tuning.method != "evaluate" else "installed"
+        if not each.margins.stable:
+            name += " (not stable)"
         style: dict[str, Any] = {"color": color, "linewidth": 0.7 if noisy else 1.5}
-        top.plot(
-            t, trial.rest[0] + y, label=name + " (not stable)" * (not each.margins.stable), **style
-        )
+        top.plot(t, trial.rest[0] + y, label=name, **style)
         bottom.plot(np.r_[0, t], trial.rest[1] + np.r_[0, u], **style)
         if each is tuning.current and not each.margins.stable:
             # Its swings would flatten the new loop's response.

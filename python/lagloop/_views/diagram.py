@@ -11,12 +11,14 @@ from . import axes_grid, one_axes, plain
 
 def draw_simulation(run: Simulation, ax: Any, signals: Sequence[str | list[str]]) -> Any:
     groups = [[each] if isinstance(each, str) else each for each in signals] or [
-        [name, *[f"{name}.raw"] * (f"{name}.raw" in run)]
+        [name, f"{name}.raw"] if f"{name}.raw" in run else [name]
         for name in run
         if name != "t" and not name.endswith((".raw", ".manual"))
     ]
     switched = {name: changes for name, changes in run.switches.items() if len(changes) > 1}
-    heights = [1.5] * len(groups) + [0.3 + 0.3 * len(switched)] * bool(switched)
+    heights = [1.5] * len(groups)
+    if switched:
+        heights.append(0.3 + 0.3 * len(switched))
     panels = axes_grid(
         ax, len(heights), 1, (9, 0.6 + sum(heights)), sharex=True, height_ratios=heights
     )[:, 0]

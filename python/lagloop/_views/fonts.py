@@ -42,5 +42,7 @@ def undrawable(text: str) -> set[str]:
 
 def add_fallbacks(figure: FigureBase) -> None:
     for text in figure.findobj(Text):
-        if (missing := _lacking(text.get_text())) and (font := _font_with(missing)):
+        missing = _lacking(text.get_text())
+        font = _font_with(missing) if missing else None
+        if font:
             text.set_fontfamily([*text.get_fontfamily(), font])

@@ -47,7 +47,7 @@ def draw_singular_values(found: SingularValues, ax: Axes | None) -> Axes:
     axes.loglog(
         np.atleast_1d(found.omega),
         np.atleast_2d(found.values),
-        marker="o" * (found.omega.size == 1),
+        marker="o" if found.omega.size == 1 else "",
     )
     axes.set(xlabel=FREQUENCY, ylabel="singular values")
     return axes

@@ -178,7 +178,7 @@ def _closing(tuning: Tuning, command: str | None) -> Iterator[str]:
     fit = tuning._given.fit
     earlier = () if fit is None else fit.log.warnings + fit.warnings
     yield "<h2>Warnings</h2>" + (_list([*earlier, *tuning.warnings]) or "<p>None.</p>")
-    yield f"<h2>Notes</h2>{_list(list(tuning.notes))}" * bool(tuning.notes)
+    yield f"<h2>Notes</h2>{_list(list(tuning.notes))}" if tuning.notes else ""
     rows = [("lagloop", __version__), *tuning._options.items()]
     if fit is not None:
         rows += [("columns", ", ".join(fit.log.names)), ("u_before", number(fit.u_before))]

@@ -91,7 +91,8 @@ def decoupler(
     12.8 exp(-s) / (16.7 s + 1)
     """
     name = choose("kind", kind, ["inverted", "dynamic", "static", "one_way"])
-    refuse_unused(f"kind {name!r}", ["keep"] * (name == "one_way"), keep=keep)
+    if name != "one_way":
+        refuse_unused(f"kind {name!r}", [], keep=keep)
     upper = choose("keep", keep or "upper", ["upper", "lower"]) == "upper"
     lag = None if lag is None else real_number("lag", lag)
     system = as_plant(plant)

@@ -202,11 +202,12 @@ class Pairing(Result):
     niederlinski: float | None
 
     def _rows(self) -> Rows:
-        flag = "; it works only through the other loops"
-        pairs = [
-            (output, f"by {source}, relative gain {gain:.4g}{flag * (gain == 0)}")
-            for (output, source), gain in zip(self.names.items(), self.relative_gains, strict=True)
-        ]
+        pairs = []
+        for (output, source), gain in zip(self.names.items(), self.relative_gains, strict=True):
+            text = f"by {source}, relative gain {gain:.4g}"
+            if gain == 0:
+                text += "; it works only through the other loops"
+            pairs.append((output, text))
         return [
             *pairs,
             ("RGA number", number(self.rga_number)),

@@ -249,7 +249,7 @@ def doyle_stein(
     test = nyquist(system, each)
     margin, frequency = -_decibels(test.mt), test._peaks[1][0]
     text = f"the loop is not stable, so the margin means nothing: {test.verdict}"
-    doubts = announce([Doubt("unstable_loop", text)] * (not test.stable))
+    doubts = announce([] if test.stable else [Doubt("unstable_loop", text)])
     return DoyleStein(
         margin, frequency, test.stable and margin >= limit, test.stable, each, factor, doubts
     )

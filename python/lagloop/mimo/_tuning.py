@@ -153,8 +153,10 @@ def _checked(
     method: str, plant: System, found: Multiloop, test: MultiloopNyquist | None = None
 ) -> MultiloopTuning:
     test = test or nyquist(plant, found.controllers)
-    unstable = Doubt("unstable_loop", f"the closed loop is UNSTABLE: {test.verdict}")
-    doubts = announce(found.warnings + (unstable,) * (not test.stable) + zero_warnings(plant))
+    doubts = list(found.warnings)
+    if not test.stable:
+        doubts.append(Doubt("unstable_loop", f"the closed loop is UNSTABLE: {test.verdict}"))
+    kept = announce([*doubts, *zero_warnings(plant)])
     return MultiloopTuning(
         found.controllers,
         found.factor,
@@ -162,7 +164,7 @@ def _checked(
         method,
         plant,
         tuple(found.notes),
-        doubts,
+        kept,
         output_noise=found.output_noise,
         _worst_ms=found.worst_ms,
     )

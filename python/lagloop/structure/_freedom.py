@@ -38,7 +38,9 @@ class DegreesOfFreedom(Result):
             (name, str(getattr(self, name)))
             for name in ("variables", "equations", "freedom", "controllable")
         ]
-        return counts + [("redundant", ", ".join(self.redundant))] * bool(self.redundant)
+        if not self.redundant:
+            return counts
+        return [*counts, ("redundant", ", ".join(self.redundant))]
 
 
 def degrees_of_freedom(

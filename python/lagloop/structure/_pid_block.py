@@ -48,7 +48,8 @@ class PidBlock:
             raise InputError(
                 f"the controllers of {self.name!r} must share tf and their set-point weights"
             )
-        self.b, self.c, self.tf = pids[0].b, pids[0].c, max(pid.tf * bool(pid.kd) for pid in pids)
+        self.b, self.c = pids[0].b, pids[0].c
+        self.tf = max((pid.tf for pid in pids if pid.kd), default=0.0)
         self.has_derivative = any(pid.kd for pid in pids)
         self.has_integral = any(pid.ki for pid in pids)
         self.only_integral = any(pid.ki and pid.kp * pid.ki <= 0 for pid in pids)
@@ -72,7 +73,10 @@ class PidBlock:
         return self.tracking or self.selected_into or self.name
 
     def signals(self) -> list[str]:
-        return [self.name, f"{self.name}.raw", *[f"{self.name}.manual"] * (self.manual is not None)]
+        names = [self.name, f"{self.name}.raw"]
+        if self.manual is not None:
+            names.append(f"{self.name}.manual")
+        return names
 
     def _times(self, w: Wiring, gain: Callable[[PID], float], source: int) -> int:
         if self.scheduled_by is None:

@@ -67,7 +67,7 @@ class Simulation(Result, dict[str, Floats]):
     def _rows(self) -> Rows:
         def told(changes: list[tuple[float, str]]) -> str:
             shown = ", ".join(f"{branch} from {number(time)}" for time, branch in changes[:5])
-            return shown + f", and {len(changes) - 5} more" * (len(changes) > 5)
+            return f"{shown}, and {len(changes) - 5} more" if len(changes) > 5 else shown
 
         return [
             extent("t", self.t),

@@ -133,7 +133,9 @@ class Wiring:
         if not given:
             return self.sum([(source, 1)], into=into)
         self.report(self.owners[into], into, ["free", *given])
-        return self.select([source, *given.values()], int("low" in given), into)
+        # A signal within its limits is second from the bottom if there is a low limit.
+        rank = 1 if "low" in given else 0
+        return self.select([source, *given.values()], rank, into)
 
     def report(self, name: str, node: int, labels: Sequence[str]) -> None:
         """Has the result list that node's branches."""

@@ -13,7 +13,7 @@ from lagloop import mimo, structure
 pytestmark = pytest.mark.filterwarnings("ignore::lagloop.LagloopWarning", "ignore::RuntimeWarning")
 G, PID, P = ll.fopdt(2, 4, 1), ll.PID(0.5, 0.125), ll.plants.wood_berry()
 T = np.arange(48.0)
-U, K = (T >= 2) * 1.0, np.array([[2.0, 1], [1, 4]])
+U, K = np.where(T >= 2, 1.0, 0.0), np.array([[2.0, 1], [1, 4]])
 Y, OMEGA = np.round(8 * ll.simulate(G, U, T).y * 64) / 64, np.arange(1.0, 17)
 RESPONSE = np.exp(-0.2j * OMEGA) / (0.3j * OMEGA + 1) ** 2
 SPACE = ll.ss(-K, [1, 2], [1, 0]) * ll.delay(1)
@@ -328,7 +328,8 @@ def test_an_awkward_argument_gives_a_sound_result_or_a_clear_error(name):
                 fault = None if re.search(rf"\b{word}s?\b", str(error)) else error
             except Exception as error:
                 fault = error
-            faults += [f"argument {k} = {bad!r:.40}: {fault!r:.150}"] * (fault is not None)
+            if fault is not None:
+                faults.append(f"argument {k} = {bad!r:.40}: {fault!r:.150}")
     assert not faults, "\n".join(faults)
 
 
@@ -345,11 +346,8 @@ def test_the_type_and_layout_of_an_array_do_not_matter(name):
                 array.astype(array.dtype.newbyteorder()),
                 array.tolist(),
             ]
-            forms += [
-                form
-                for kind in (np.float32, np.int32)
-                if np.array_equal(form := array.real.astype(kind), array)
-            ]
+            narrower = [array.real.astype(kind) for kind in (np.float32, np.int32)]
+            forms += [form for form in narrower if np.array_equal(form, array)]
             for form in forms:
                 assert contents(
                     function(*arguments[:k], form, *arguments[k + 1 :])

@@ -67,7 +67,7 @@ def test_tuning(time, gain, realized):
 
 def test_identification(time, gain):
     t = np.linspace(0, 30, 301)
-    u = 1.0 * (t > 2)
+    u = np.where(t > 2, 1.0, 0.0)
     y = ll.simulate(ll.sopdt(2, 3, 1, 1.23), u, t).y + np.random.default_rng(0).normal(
         0, 0.005, 301
     )

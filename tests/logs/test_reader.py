@@ -272,7 +272,8 @@ def test_no_row_is_lost_in_silence(read, content, lost):
 
 
 NIGHT = [
-    datetime.datetime(2025, 3, 30, 1, 59, 40) + datetime.timedelta(seconds=k + 3600 * (k >= 20))
+    datetime.datetime(2025, 3, 30, 1, 59, 40)
+    + datetime.timedelta(seconds=k if k < 20 else k + 3600)
     for k in range(40)
 ]
 
@@ -332,7 +333,8 @@ def test_any_numbers_in_any_layout_are_read_right_or_refused(
         *([f"{v:{form}}" for v in scale * c] for c in (U, Y + noise)),
     ]
     written = [[cell.replace(".", layout[1]) for cell in column] for column in cells]
-    content = text(layout[0].join("tuy") * has_header, layout[0], written, end)
+    header = layout[0].join("tuy") if has_header else ""
+    content = text(header, layout[0], written, end)
     try:
         log = ll.read_log(io.StringIO(content), 0, 1, 2)
     except ll.InputError as error:

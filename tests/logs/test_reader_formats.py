@@ -57,12 +57,14 @@ def assert_clean(log):
 
 
 def written(write):
-    write(file := io.BytesIO())
+    file = io.BytesIO()
+    write(file)
     return file.getvalue()
 
 
 def zipped(**members):
-    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in members.items():
             archive.writestr(name, content)
     return file.getvalue()
@@ -214,7 +216,8 @@ def test_a_historians_tags_are_merged_by_holding(by_time):
     rows += [(moment, "FIC1.PV", y) for moment, y in zip(MOMENTS, Y, strict=True)]
     rows += [(moment + datetime.timedelta(seconds=0.5), "TI2", 7) for moment in MOMENTS]
     source = table(*zip(*(sorted(rows) if by_time else rows), strict=True), header="Time,Tag,Value")
-    assert_clean(log := read(source))
+    log = read(source)
+    assert_clean(log)
     assert log.setpoint.tolist() == [50] * 60
     other = read(source, input="ti2", output="FIC1.PV")
     assert_array_equal([other.t, other.y], [np.arange(1, 120) / 2, np.repeat(Y, 2)[1:]])
@@ -222,7 +225,8 @@ def test_a_historians_tags_are_merged_by_holding(by_time):
 
 def test_a_suffix_settles_the_rest_of_its_loop():
     source = table(T, 2 * U, 2 * Y, U, Y, 3 + 0 * T, header="time,A_CO,A_PV,B_CO,B_PV,B_SV")
-    assert_clean(log := read(source, output="B_PV"))
+    log = read(source, output="B_PV")
+    assert_clean(log)
     assert log.setpoint[0] == 3
 
 
@@ -274,9 +278,10 @@ def test_a_long_file_with_a_few_odd_cells(mark):
     t = np.arange(70_000.0)
     y = np.round(np.random.default_rng(0).normal(20, 1, t.size), 2)
     cells = [str(each).replace(".", mark) for each in y]
+    u = np.where(t > 999, 1, 0)
     cells[33_333], cells[44_444], y[44_444] = "Bad", f"(1 234{mark}5)", -1234.5
     with pytest.warns(ll.LagloopWarning, match="'Bad' on line 33335"):
-        log = read(table(t.astype(int), (t > 999) * 1, cells, header="t;valve;flow", separator=";"))
+        log = read(table(t.astype(int), u, cells, header="t;valve;flow", separator=";"))
     assert_array_equal(log.y, np.delete(y, 33_333))
 
 
@@ -289,7 +294,8 @@ def test_no_name_is_drawn_as_boxes(has_fonts, monkeypatch):
     axes = ll.Log(T, U, Y, names=("时间", "阀门", "温度 (C)")).plot()
     with warnings.catch_warnings(action="error"):
         axes.figure.canvas.draw()
-    assert axes.get_ylabel() in ("output (C)", *["温度 (C)"] * has_fonts)
+    allowed = ["output (C)", "温度 (C)"] if has_fonts else ["output (C)"]
+    assert axes.get_ylabel() in allowed
 
 
 HEATER = ll.sopdt(1, 60, 6, 2)
@@ -365,7 +371,8 @@ def test_more_of_what_programs_write():
 
 @pytest.mark.parametrize("header", ["", "u,y", "time,u,y"])
 def test_the_arduino_monitors_own_stamps(header):
-    lines = table(*[T] * ("time" in header), U, Y, header=header).splitlines()
+    columns = [T, U, Y] if "time" in header else [U, Y]
+    lines = table(*columns, header=header).splitlines()
     moments = [MOMENTS[0], *MOMENTS]
     each = zip(moments, lines, strict=True)
     assert_clean(read("".join(f"{at:%H:%M:%S}.125 -> {line}\n" for at, line in each if line)))

@@ -219,7 +219,8 @@ def matlab_object():
     handle = flags(13) + element(5, np.int32([1, 1]).tobytes()) + element(1, b"")
     handle += element(6, np.uint32([0xDD000000]).tobytes())
     names = b"".join(element(1, name) for name in (b"TT", b"MCOS", b"timetable"))
-    savemat(header := io.BytesIO(), {})
+    header = io.BytesIO()
+    savemat(header, {})
     return header.getvalue() + element(14, flags(17) + names + element(14, handle))
 
 

@@ -73,8 +73,8 @@ class Installation:
         return (pid.ki or pid.kp) * self._scale < 0
 
     def direction(self, pid: PID) -> str:
-        for_positive, for_negative = self.target.directions
-        words = for_negative if self._is_negative(pid) else for_positive
+        directions = self.target.directions
+        words = directions[1] if self._is_negative(pid) else directions[0]
         if words is None:
             raise InputError(
                 f"the plant's output falls as the output of {self.target.name!r} rises, and that "
@@ -137,8 +137,8 @@ class Installation:
     def paste(self, pid: PID) -> str:
         device, settings = self.target, self.settings(pid)
         words = {name: typed(value) for name, value in settings.items()}
-        on_error, on_measurement = device.switch_words
-        switch = on_measurement if pid.b == 0 else on_error
+        is_on_measurement = pid.b == 0
+        switch = device.switch_words[1] if is_on_measurement else device.switch_words[0]
         if not device.template:
             parts = [f"{name} = {text}" for name, text in words.items()]
             if device.weighting == "switch":

@@ -11,7 +11,7 @@ use super::posterior::Draw;
 use super::problem::{Account, Problem};
 use super::regressors::Gains;
 use super::support::SLOWEST_SEEN;
-use super::support::supports;
+use super::support::{rings_between_rows, supports};
 use crate::identify::named::search::choose;
 use crate::identify::named::structure::{Family, INTEGRATOR_LAG, Model, Structure};
 use crate::numeric::lanes::WIDTH;
@@ -212,6 +212,13 @@ impl Search<'_> {
                 starts(structure, typical, scales.span).into_iter().map(|own| self.climbed(own));
             found.max_by(|a, b| a.0.total_cmp(&b.0)).expect("a start").1
         });
+        let is_seen = |model: &Model| {
+            let system = self.plant(model).system(1.0);
+            !system.is_ok_and(|system| rings_between_rows(&system, scales.interval))
+        };
+        if models.iter().any(is_seen) {
+            models.retain(is_seen);
+        }
         let has_the_sign = |model: &Model| self.solved(model).gains[self.path] * self.sign > 0.0;
         if models.iter().any(has_the_sign) {
             models.retain(has_the_sign);

@@ -25,7 +25,7 @@ const CROSSOVERS: [f64; 2] = [0.5, 0.2];
 pub const SLOWEST_SEEN: f64 = 3.0;
 const AT_REST: f64 = 0.3;
 
-/// Least squares can use a mode above the Nyquist frequency for its alias. No row shows that mode, and its
+/// A fit can use a mode above the Nyquist frequency for its alias. No row shows that mode, and its
 /// peak would decide the PID.
 pub fn rings_between_rows(model: &System, interval: f64) -> bool {
     let rings = |root: &Complex| {

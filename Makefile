@@ -12,7 +12,7 @@ demo: .venv/runtime
 	@echo "The figure is in demo.png."
 
 test: lint
-	LAGLOOP_TEST_LAPACK="$$($(BIN)/python tests/find_lapack.py)" cargo test --locked --workspace
+	OPENBLAS_NUM_THREADS=1 LAGLOOP_TEST_LAPACK="$$($(BIN)/python tests/find_lapack.py)" cargo test --locked --workspace
 	$(BIN)/pytest -q -n logical --dist worksteal
 
 lint: build

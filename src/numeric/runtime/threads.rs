@@ -15,6 +15,9 @@ use super::interrupt::{self, Stop};
 /// rayon's global pool would wait for ever.
 static POOL: Mutex<Option<(u32, usize, Arc<ThreadPool>)>> = Mutex::new(None);
 
+/// OpenBLAS factors a large matrix on the stack, and needs more than the usual 2 MB for that.
+const STACK_BYTES: usize = 16 << 20;
+
 /// The number of threads that was asked for; 0 leaves it to rayon.
 static WANTED: AtomicUsize = AtomicUsize::new(0);
 
@@ -35,7 +38,13 @@ fn pool() -> Option<Arc<ThreadPool>> {
         *slot = Some((
             process,
             wanted,
-            Arc::new(ThreadPoolBuilder::new().num_threads(wanted).build().ok()?),
+            Arc::new(
+                ThreadPoolBuilder::new()
+                    .num_threads(wanted)
+                    .stack_size(STACK_BYTES)
+                    .build()
+                    .ok()?,
+            ),
         ));
     }
     slot.as_ref().map(|(.., pool)| Arc::clone(pool)).filter(|pool| pool.current_num_threads() > 1)

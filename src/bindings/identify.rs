@@ -294,3 +294,15 @@ fn evidence_record(py: Python, evidence: Evidence) -> Record {
 pub fn joined_stretches(stretches: Vec<[f64; 2]>) -> Vec<(f64, f64)> {
     crate::identify::joined(stretches).into_iter().map(Into::into).collect()
 }
+
+/// The three are equally long.
+#[pyfunction]
+pub fn input_lateness(
+    times: PyReadonlyArray1<f64>,
+    inputs: PyReadonlyArray1<f64>,
+    is_kept: PyReadonlyArray1<bool>,
+) -> PyResult<f64> {
+    let (py, times, inputs, is_kept) =
+        (times.py(), times.as_slice()?, inputs.as_slice()?, is_kept.as_slice()?);
+    detached(py, || Ok(core::lateness(times, inputs, is_kept)))
+}

@@ -16,6 +16,7 @@ mod running;
 pub use classical::rational::fit_frequency;
 pub use classical::simoyu::{Estimate, Simoyu, simoyu};
 pub use classical::stand_in::stand_in;
+pub use data::artefacts::lateness;
 pub use data::off_scale::mended;
 pub use data::record::{Log, joined};
 pub use estimator::{Evidence, Shown, Verdict};

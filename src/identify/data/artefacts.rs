@@ -95,6 +95,22 @@ pub fn interpolated(record: &Record, predicted: &[f64]) -> Option<f64> {
     (!gaps.is_empty()).then(|| median(&mut gaps))
 }
 
+/// The time from a move of the input to the next row that is kept, in the mean over the moves by their
+/// weight in a fit.
+pub fn lateness(times: &[f64], inputs: &[f64], is_kept: &[bool]) -> f64 {
+    let kept = Vec::from_iter((0..is_kept.len()).filter(|&row| is_kept[row]));
+    let (Some(&first), Some(&last)) = (kept.first(), kept.last()) else { return 0.0 };
+    let size = |row: usize| (inputs[row] - inputs[row - 1]).abs();
+    let largest = (first + 1..=last).map(size).fold(0.0, f64::max);
+    let (mut waits, mut weights) = (0.0, 0.0);
+    for row in (first + 1..=last).filter(|&row| size(row) > 0.0) {
+        let (weight, next) =
+            ((size(row) / largest).powi(2), kept[kept.partition_point(|&own| own < row)]);
+        (waits, weights) = (waits + weight * (times[next] - times[row]), weights + weight);
+    }
+    if weights > 0.0 { waits / weights } else { 0.0 }
+}
+
 /// How much sooner than it shows the input may have moved because rows are missing there, in the mean
 /// over the moves by their weight in a fit. Rows that are always uneven are taken to mark the moves.
 /// `times` include the excluded rows, whose input is known.
@@ -117,4 +133,25 @@ pub fn unseen_moves(record: &Record, times: &[f64]) -> f64 {
         (weights, level) = (weights + weight, next);
     }
     Some(early / weights).filter(|&mean| mean > LEAST_UNSEEN * record.interval).unwrap_or(0.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_move_in_a_lost_row_is_late_by_the_wait_for_the_next() {
+        let (times, inputs) = ([0.0, 1.0, 2.0, 3.0, 4.0], [0.0, 2.0, 2.0, 2.0, 3.0]);
+        assert_eq!(lateness(&times, &inputs, &[true, false, false, true, true]), 2.0 * 4.0 / 5.0);
+        assert_eq!(lateness(&times, &inputs, &[true; 5]), 0.0);
+    }
+
+    #[test]
+    fn a_noisy_output_that_stands_still_is_frozen() {
+        let mut rng = fastrand::Rng::with_seed(0);
+        let mut values = Vec::from_iter((0..300).map(|_| rng.f64()));
+        assert!(frozen(&values).is_none());
+        values[100..140].fill(0.5);
+        assert_eq!(frozen(&values).unwrap().stretches(&values), [[100, 139]]);
+    }
 }

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ... import _core
 from ..._base.arrays import Floats
 from ..._base.errors import Doubt, InputError
 from ..log import Log
@@ -99,7 +100,7 @@ def _signals(
         if Role.INPUT in columns:
             known = wanted & ~np.isnan(times) & ~np.isnan(columns[Role.INPUT])
             rows = np.flatnonzero(known)[order]
-            lateness = historian.lateness(times[rows], columns[Role.INPUT][rows], complete[rows])
+            lateness = _core.input_lateness(times[rows], columns[Role.INPUT][rows], complete[rows])
         columns = {slot: values[complete] for slot, values in columns.items()}
     return {slot: values[order] for slot, values in columns.items()}, notes, lateness
 

@@ -75,17 +75,6 @@ def dropouts(outputs: Floats, inputs: Floats | None) -> NDArray[np.intp]:
     return np.extract(np.repeat(found, ends - starts), np.flatnonzero(is_zero))
 
 
-def lateness(times: Floats, inputs: Floats, kept: NDArray[np.bool_]) -> float:
-    """From a move of the input to the next row that is kept, in the mean by the moves' squares."""
-    moves, rows = 1 + np.flatnonzero(inputs[1:] != inputs[:-1]), np.flatnonzero(kept)
-    moves = moves[(moves > rows[0]) & (moves <= rows[-1])]
-    if not moves.size:
-        return 0.0
-    sizes = np.abs(inputs[moves] - inputs[moves - 1])
-    waits = times[rows[np.searchsorted(rows, moves)]] - times[moves]
-    return float(np.average(waits, weights=(sizes / sizes.max()) ** 2))
-
-
 def bad_quality(table: Table, kept: NDArray[np.bool_]) -> list[Doubt]:
     notes = []
     for column in columns_called(table, "quality|status"):

@@ -8,26 +8,24 @@
 
 pub mod dynamics;
 pub mod history;
+mod own_step;
+mod propagate;
+mod run;
 pub mod switched;
 pub mod tolerance;
 
-use std::ops::ControlFlow;
-
 use multiversion::multiversion;
-use ndarray::Array2;
 
 use self::dynamics::{Channel, Dynamics, Stride};
 use self::history::{History, SMOOTH, Window};
+pub use self::run::{Effort, Segment, run, run_with};
 use self::tolerance::{Scale, leftovers};
 use crate::error::{Error, Result};
 use crate::model::Realization;
-use crate::numeric::chebyshev::{Lanes, NODES, Piece, TERMS};
+use crate::numeric::chebyshev::{Lanes, Piece, TERMS};
 use crate::numeric::exponential::SERIES_REACH;
 use crate::numeric::fma::{Fma, fma};
-use crate::numeric::lu::Lu;
-use crate::numeric::node_map::NodeMap;
-use crate::numeric::{add_scaled, interrupt, max_abs};
-use crate::time::drive::Drive;
+use crate::numeric::max_abs;
 
 /// Times that differ by this share are the same time.
 const TIME_SLACK: f64 = 64.0 * f64::EPSILON;
@@ -41,70 +39,6 @@ pub const TOO_MANY_STEPS: Error = Error::Limit {
 /// Steps are tabulated if that costs less than this, and may outrun a delay if less than this.
 const CHEAP_MAP: usize = 400_000;
 const AFFORDABLE_MAP: usize = 3_000_000_000;
-
-/// One accepted step.
-pub struct Segment<'a> {
-    pub start: f64,
-    pub width: f64,
-    pub outputs: &'a [Piece],
-}
-
-/// Runs from rest, and hands each step to `observe` until it breaks off.
-pub fn run(
-    realization: &Realization,
-    drive: &Drive,
-    observe: &mut dyn FnMut(&Segment) -> ControlFlow<()>,
-) -> Result<()> {
-    run_with(realization, drive, Effort::default(), observe)
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct Effort {
-    /// Where `observe` is known to break off.
-    pub horizon: Option<f64>,
-    /// For a stand-in that is itself only good to about 1e-7.
-    pub is_rough: bool,
-}
-
-pub fn run_with(
-    realization: &Realization,
-    drive: &Drive,
-    effort: Effort,
-    observe: &mut dyn FnMut(&Segment) -> ControlFlow<()>,
-) -> Result<()> {
-    let dynamics = Dynamics::new(realization, &realization.channel_sources(), None)?;
-    let mut stepper = Stepper::new(dynamics, realization);
-    stepper.is_brief = effort.horizon.is_some_and(|end| end < 40.0 * stepper.shortest_delay);
-    stepper.scales.iter_mut().for_each(|scale| scale.is_rough = effort.is_rough);
-    let (mut sample, mut bend, mut kicks) = (0, 0, drive.kicks);
-    for taken in 0..MAX_STEPS + 20 * drive.times.len() {
-        interrupt::check_at(taken)?;
-        let now = stepper.time + stepper.slack();
-        while drive.times.get(sample + 1).is_some_and(|&time| time <= now) {
-            sample += 1;
-        }
-        if bend <= sample {
-            (bend, stepper.kink) = (drive.next_bend(sample), 0);
-        }
-        while let Some((kick, rest)) = kicks.split_first().filter(|(kick, _)| kick.time <= now) {
-            add_scaled(&mut stepper.state, 1.0, &kick.change);
-            (kicks, stepper.kink) = (rest, 0);
-        }
-        let events = drive.times.get(bend).into_iter().chain(kicks.first().map(|kick| &kick.time));
-        let start = stepper.time;
-        let width = take_step(
-            &mut stepper,
-            &mut Sampled { drive, sample },
-            events.copied().fold(f64::INFINITY, f64::min),
-        )?
-        .unwrap_or(0.0);
-        let outputs = stepper.outputs();
-        if observe(&Segment { start, width, outputs }).is_break() {
-            return Ok(());
-        }
-    }
-    Err(TOO_MANY_STEPS)
-}
 
 /// A step that has been tried, and is accurate for the inputs that it was given.
 pub struct Tried<'a> {
@@ -135,23 +69,6 @@ pub trait Driver {
     #[inline(always)]
     fn review(&mut self, _step: &Tried, _inputs: &mut [Piece]) -> Result<Review> {
         Ok(Review::Accept)
-    }
-}
-
-struct Sampled<'a, 'b> {
-    drive: &'a Drive<'b>,
-    sample: usize,
-}
-
-impl Driver for Sampled<'_, '_> {
-    #[inline(always)]
-    fn fill(&mut self, start: f64, end: f64, inputs: &mut [Piece]) {
-        for (input, piece) in inputs.iter_mut().enumerate() {
-            *piece = Piece::line(
-                self.drive.value(self.sample, input, start),
-                self.drive.value(self.sample, input, end),
-            );
-        }
     }
 }
 
@@ -274,11 +191,6 @@ pub(crate) fn take_step<D: Driver>(
     }
 }
 
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn trace(stepper: &mut Stepper, width: f64) {
-    stepper.trace(width);
-}
-
 impl Stepper {
     pub fn new(dynamics: Dynamics, realization: &Realization) -> Self {
         let (n, inputs) = (realization.states, realization.matrix.ncols() - realization.states);
@@ -399,184 +311,6 @@ impl Stepper {
             self.dynamics.strides.push(Stride { width, map: None, uses: 0, own_step: None });
             self.dynamics.strides.len() - 1
         })
-    }
-
-    /// From the state and `inputs` to `path`, for a step that is not tabulated.
-    #[inline(always)]
-    fn trace(&mut self, width: f64) {
-        for (powers, input) in self.input_powers.iter_mut().zip(&self.inputs) {
-            *powers = input.powers();
-        }
-        let n = self.state.len();
-        if width * self.dynamics.flow.rate <= SERIES_REACH {
-            let series = self.dynamics.flow.series(&self.state, &self.input_powers, width);
-            for (i, values) in self.path.iter_mut().enumerate() {
-                let mut sum = [0.0; TERMS];
-                for term in series.chunks_exact(n).rev() {
-                    for node in 0..TERMS {
-                        sum[node] = sum[node] * NODES[node] + term[i];
-                    }
-                }
-                *values = sum;
-            }
-        } else {
-            self.moving_state.copy_from_slice(&self.state);
-            for node in 0..TERMS {
-                if node > 0 {
-                    self.dynamics.flow.advance(
-                        &mut self.moving_state,
-                        &self.input_powers,
-                        width,
-                        NODES[node - 1],
-                        NODES[node],
-                    );
-                }
-                self.path
-                    .iter_mut()
-                    .zip(&self.moving_state)
-                    .for_each(|(values, &x)| values[node] = x);
-            }
-        }
-    }
-
-    /// From the state and `inputs` to `path` and `signals`.
-    #[inline(always)]
-    fn propagate(&mut self, fma: Fma, width: f64) {
-        let Dynamics { strides, flow, states, map_cost, .. } = &mut self.dynamics;
-        let map = self.tabulated.and_then(|index| {
-            let stride = &mut strides[index];
-            stride.uses += 1;
-            let pays = *map_cost < CHEAP_MAP || stride.uses > 2 * *states;
-            pays.then(|| {
-                &*stride
-                    .map
-                    .get_or_insert_with(|| NodeMap::new(flow, *states, self.inputs.len(), width))
-            })
-        });
-        match map {
-            Some(map) => map.apply(fma, &self.state, &self.inputs, &mut self.path),
-            None => trace(self, width),
-        }
-        for (row, (signal, noise)) in self.signals.iter_mut().zip(&mut self.noise).enumerate() {
-            let (mut values, mut size) = ([0.0; TERMS], 0.0);
-            for &(j, weight) in self.dynamics.from_state.row(row) {
-                add_scaled(&mut values, weight, &self.path[j]);
-                size += weight.abs() * (self.path[j][0].abs() + self.path[j][TERMS - 1].abs());
-            }
-            *signal = Piece::through(fma, &values);
-            for &(j, weight) in self.dynamics.from_inputs.row(row) {
-                signal.add_scaled(weight, &self.inputs[j]);
-                // The faint start of a delayed signal has the rounding error of the piece it was cut from.
-                let whole =
-                    self.dynamics.channels.get(j).map(|c| self.scales[c.source].past(width));
-                size += weight.abs() * self.inputs[j].0[0].abs().max(whole.unwrap_or(0.0));
-            }
-            *noise = 16.0 * f64::EPSILON * size + self.leftover[row];
-        }
-    }
-
-    /// What `channel` delivers, given its nodes in the `past` and its source's piece on this step.
-    #[inline(always)]
-    fn delivery(
-        &self,
-        fma: Fma,
-        channel: usize,
-        width: f64,
-        past: &(Lanes, usize),
-        own: &Piece,
-    ) -> Piece {
-        let lag = self.dynamics.channels[channel].delay / width;
-        let mut values = own.at_each(fma, &NODES.map(|node| (node - lag).max(0.0)));
-        values[..past.1].copy_from_slice(&past.0[..past.1]);
-        Piece::through(fma, &values)
-    }
-
-    /// Newton's method on a linear problem: the second round only removes rounding error.
-    #[inline(always)]
-    fn solve_own_step(&mut self, fma: Fma, channels: &[usize], width: f64) -> bool {
-        let pasts: Vec<_> =
-            channels.iter().map(|&c| self.history.at_nodes(&self.window(c, width))).collect();
-        let index = self.stride_index(width);
-        if self.dynamics.strides[index].own_step.is_none() {
-            self.dynamics.strides[index].own_step =
-                Some(self.own_step_solver(fma, channels, &pasts, width));
-        }
-        let constant = |value| Piece::line(value, value);
-        let mut own: Vec<Piece> =
-            (0..self.sources).map(|i| constant(self.history.last_value(i))).collect();
-        let mut correction = vec![0.0; self.sources * TERMS];
-        for _round in 0..5 {
-            for (&channel, past) in channels.iter().zip(&pasts) {
-                self.inputs[channel] = self.delivery(
-                    fma,
-                    channel,
-                    width,
-                    past,
-                    &own[self.dynamics.channels[channel].source],
-                );
-            }
-            self.propagate(fma, width);
-            let mut settled = true;
-            for (i, misfit) in correction.chunks_exact_mut(TERMS).enumerate() {
-                misfit.copy_from_slice(&self.signals[i].0);
-                add_scaled(misfit, -1.0, &own[i].0);
-                let tolerance =
-                    0.1 * self.scales[i].tolerance(own[i].size(), width) + self.noise[i];
-                settled &= misfit.iter().all(|entry| entry.abs() <= tolerance);
-            }
-            let Some(lu) =
-                self.dynamics.strides[index].own_step.iter().flatten().next().filter(|_| !settled)
-            else {
-                return settled;
-            };
-            lu.solve(&mut correction);
-            for (piece, change) in own.iter_mut().zip(correction.chunks_exact(TERMS)) {
-                add_scaled(&mut piece.0, 1.0, change);
-            }
-        }
-        false
-    }
-
-    #[inline(always)]
-    fn own_step_solver(
-        &mut self,
-        fma: Fma,
-        channels: &[usize],
-        pasts: &[(Lanes, usize)],
-        width: f64,
-    ) -> Option<Lu> {
-        let at_rest = vec![0.0; self.state.len()];
-        let (state, inputs) = (std::mem::replace(&mut self.state, at_rest), self.inputs.clone());
-        let mut matrix = Array2::eye(self.sources * TERMS);
-        for source in 0..self.sources {
-            let readers = channels
-                .iter()
-                .zip(pasts)
-                .filter(|(c, _)| self.dynamics.channels[**c].source == source);
-            let readers: Vec<(usize, usize)> =
-                readers.map(|(&channel, past)| (channel, past.1)).collect();
-            for k in (0..TERMS).filter(|_| !readers.is_empty()) {
-                self.inputs.fill(Piece::default());
-                for &(channel, count) in &readers {
-                    self.inputs[channel] = self.delivery(
-                        fma,
-                        channel,
-                        width,
-                        &([0.0; TERMS], count),
-                        &Piece::basis(k),
-                    );
-                }
-                self.propagate(fma, width);
-                let caused = self.signals.iter().flat_map(|signal| signal.0);
-                matrix
-                    .column_mut(source * TERMS + k)
-                    .iter_mut()
-                    .zip(caused)
-                    .for_each(|(m, c)| *m -= c);
-            }
-        }
-        (self.state, self.inputs) = (state, inputs);
-        Lu::new(matrix.view())
     }
 
     fn find_leftovers(&mut self) {

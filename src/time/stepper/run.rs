@@ -1,0 +1,92 @@
+//! A whole run of the stepper under sampled inputs.
+
+use std::ops::ControlFlow;
+
+use super::dynamics::Dynamics;
+use super::{Driver, MAX_STEPS, Stepper, TOO_MANY_STEPS, take_step};
+use crate::error::Result;
+use crate::model::Realization;
+use crate::numeric::chebyshev::Piece;
+use crate::numeric::{add_scaled, interrupt};
+use crate::time::drive::Drive;
+
+/// One accepted step.
+pub struct Segment<'a> {
+    pub start: f64,
+    pub width: f64,
+    pub outputs: &'a [Piece],
+}
+
+/// Runs from rest, and hands each step to `observe` until it breaks off.
+pub fn run(
+    realization: &Realization,
+    drive: &Drive,
+    observe: &mut dyn FnMut(&Segment) -> ControlFlow<()>,
+) -> Result<()> {
+    run_with(realization, drive, Effort::default(), observe)
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Effort {
+    /// Where `observe` is known to break off.
+    pub horizon: Option<f64>,
+    /// For a stand-in that is itself only good to about 1e-7.
+    pub is_rough: bool,
+}
+
+pub fn run_with(
+    realization: &Realization,
+    drive: &Drive,
+    effort: Effort,
+    observe: &mut dyn FnMut(&Segment) -> ControlFlow<()>,
+) -> Result<()> {
+    let dynamics = Dynamics::new(realization, &realization.channel_sources(), None)?;
+    let mut stepper = Stepper::new(dynamics, realization);
+    stepper.is_brief = effort.horizon.is_some_and(|end| end < 40.0 * stepper.shortest_delay);
+    stepper.scales.iter_mut().for_each(|scale| scale.is_rough = effort.is_rough);
+    let (mut sample, mut bend, mut kicks) = (0, 0, drive.kicks);
+    for taken in 0..MAX_STEPS + 20 * drive.times.len() {
+        interrupt::check_at(taken)?;
+        let now = stepper.time + stepper.slack();
+        while drive.times.get(sample + 1).is_some_and(|&time| time <= now) {
+            sample += 1;
+        }
+        if bend <= sample {
+            (bend, stepper.kink) = (drive.next_bend(sample), 0);
+        }
+        while let Some((kick, rest)) = kicks.split_first().filter(|(kick, _)| kick.time <= now) {
+            add_scaled(&mut stepper.state, 1.0, &kick.change);
+            (kicks, stepper.kink) = (rest, 0);
+        }
+        let events = drive.times.get(bend).into_iter().chain(kicks.first().map(|kick| &kick.time));
+        let start = stepper.time;
+        let width = take_step(
+            &mut stepper,
+            &mut Sampled { drive, sample },
+            events.copied().fold(f64::INFINITY, f64::min),
+        )?
+        .unwrap_or(0.0);
+        let outputs = stepper.outputs();
+        if observe(&Segment { start, width, outputs }).is_break() {
+            return Ok(());
+        }
+    }
+    Err(TOO_MANY_STEPS)
+}
+
+struct Sampled<'a, 'b> {
+    drive: &'a Drive<'b>,
+    sample: usize,
+}
+
+impl Driver for Sampled<'_, '_> {
+    #[inline(always)]
+    fn fill(&mut self, start: f64, end: f64, inputs: &mut [Piece]) {
+        for (input, piece) in inputs.iter_mut().enumerate() {
+            *piece = Piece::line(
+                self.drive.value(self.sample, input, start),
+                self.drive.value(self.sample, input, end),
+            );
+        }
+    }
+}

@@ -10,7 +10,7 @@ pub enum Hold {
 
 /// An impulse's effect on the state.
 #[derive(Clone, Debug)]
-pub struct Kick {
+pub struct StateJump {
     pub time: f64,
     pub change: Vec<f64>,
 }
@@ -22,13 +22,13 @@ pub struct Drive<'a> {
     pub values: ArrayView2<'a, f64>,
     pub hold: Hold,
     /// In order of time.
-    pub kicks: &'a [Kick],
+    pub jumps: &'a [StateJump],
 }
 
 impl<'a> Drive<'a> {
     pub fn constant(values: &'a [f64]) -> Self {
         let values = ArrayView2::from_shape((1, values.len()), values).expect("one row");
-        Self { times: &[0.0], values, hold: Hold::Zero, kicks: &[] }
+        Self { times: &[0.0], values, hold: Hold::Zero, jumps: &[] }
     }
 
     /// The input at `time`, which lies in the interval that starts at `sample`.

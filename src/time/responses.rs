@@ -15,6 +15,14 @@ use crate::model::{Form, Realization, System};
 use crate::numeric::fma::fma;
 use crate::numeric::{max_abs, memory};
 
+/// A time within this share of a step's end is read from the next step, so that it follows any jump
+/// there. A long chain of steps gathers more rounding error than one time has.
+const STEP_END_SLACK: f64 = 1e-13;
+/// The relative error of a time that the caller has worked out in a few operations.
+const TIME_ROUNDING: f64 = 4.0 * f64::EPSILON;
+/// The room that a half-order response needs besides its result, mostly for FFTs, in values a time.
+const HALF_ORDER_SCRATCH: usize = 16;
+
 /// A part of a system that is simulated on its own.
 pub(super) struct Branch {
     pub realization: Realization,
@@ -65,8 +73,7 @@ impl Branch {
             let effort =
                 Effort { horizon: Some(times[times.len() - 1] - self.delay), is_rough: false };
             stepper::run_with(&self.realization, drive, effort, &mut |segment| {
-                // A long chain of steps gathers more rounding error than one time has.
-                let end = (self.delay + segment.start + segment.width) * (1.0 - 1e-13);
+                let end = (self.delay + segment.start + segment.width) * (1.0 - STEP_END_SLACK);
                 let count = times[done..].partition_point(|&time| time < end);
                 let rows = &mut values[done * outputs..(done + count) * outputs];
                 read_segment(segment, self.delay, &times[done..done + count], rows);
@@ -96,12 +103,13 @@ impl Branch {
     }
 
     pub fn unit_input(&self, input: usize) -> Vec<f64> {
-        (0..self.realization.shape().1).map(|j| f64::from(j == input)).collect()
+        (0..self.realization.shape().1).map(|j| if j == input { 1.0 } else { 0.0 }).collect()
     }
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
 pub(super) fn read_segment(segment: &Segment, delay: f64, times: &[f64], rows: &mut [f64]) {
+    // Times are evaluated this many at once, so that the recurrence vectorises.
     const LANES: usize = 16;
     let (outputs, scale) = (segment.outputs.len(), 1.0 / segment.width);
     for (times, rows) in times.chunks(LANES).zip(rows.chunks_mut(LANES * outputs)) {
@@ -120,12 +128,12 @@ pub(super) fn read_segment(segment: &Segment, delay: f64, times: &[f64], rows: &
 }
 
 pub(super) fn rounding_of(times: &[f64]) -> f64 {
-    4.0 * f64::EPSILON * max_abs([&times[0], &times[times.len() - 1]])
+    TIME_ROUNDING * max_abs([&times[0], &times[times.len() - 1]])
 }
 
 /// For so many `responses` of every output, and the one that is being worked out.
 fn require_room(system: &System, times: &[f64], responses: usize) -> Result<()> {
-    let scratch = if system.is_half_order() { 16 } else { 1 };
+    let scratch = if system.is_half_order() { HALF_ORDER_SCRATCH } else { 1 };
     memory::require::<f64>(&[times.len(), system.shape().0 * (responses + 1) + scratch])
 }
 
@@ -158,11 +166,11 @@ pub fn impulse(system: &System, times: &[f64]) -> Result<(Array3<f64>, bool)> {
     for branch in branches(system)? {
         let silence = vec![0.0; branch.realization.shape().1];
         branch.fill(&mut all, |input| {
-            let (kicks, direct) =
+            let (jumps, direct) =
                 impulses::follow(&branch.realization, input, times[times.len() - 1])?;
             left_out |= direct;
             branch.respond(
-                &Drive { kicks: &kicks, ..Drive::constant(&silence) },
+                &Drive { jumps: &jumps, ..Drive::constant(&silence) },
                 times,
                 rounding_of(times),
             )
@@ -206,14 +214,14 @@ pub fn simulate(
     }
     let elapsed: Vec<f64> = times.iter().map(|time| time - times[0]).collect();
     if system.is_half_order() {
-        let drive = Drive { times: &elapsed, values: inputs.view(), hold, kicks: &[] };
+        let drive = Drive { times: &elapsed, values: inputs.view(), hold, jumps: &[] };
         return half_order::respond(system, &drive, &elapsed, rounding_of(times));
     }
     let mut all = Array2::zeros((times.len(), system.shape().0));
     for branch in branches(system)? {
         let (outputs, count) = branch.realization.shape();
         let values = inputs.slice(s![.., branch.first_input..branch.first_input + count]);
-        let drive = Drive { times: &elapsed, values, hold, kicks: &[] };
+        let drive = Drive { times: &elapsed, values, hold, jumps: &[] };
         let part = branch.respond(&drive, &elapsed, rounding_of(times))?;
         all.slice_mut(s![.., branch.first_output..branch.first_output + outputs])
             .scaled_add(1.0, &part);

@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, ArrayView2, Axis, aview1, concatenate, s};
 
-use super::drive::{Drive, Hold, Kick};
+use super::drive::{Drive, Hold, StateJump};
 use super::responses::{Branch, rounding_of, simulate};
 use crate::error::{Error, Result, all_finite};
 use crate::frequency::dc_gain;
@@ -90,9 +90,9 @@ fn free_response(
         concatenate![Axis(1), own.matrix.slice(s![.., ..k]), own.matrix.slice(s![.., n..=k])];
     let realization =
         Realization::new(matrix.as_standard_layout().into_owned(), n, own.delays.clone());
-    let kicks = &[Kick { time: 0.0, change: state.to_vec() }];
+    let jumps = &[StateJump { time: 0.0, change: state.to_vec() }];
     let elapsed: Vec<f64> = times.iter().map(|time| time - times[0]).collect();
-    let drive = Drive { times: &changes, values: values.view(), hold: Hold::Zero, kicks };
+    let drive = Drive { times: &changes, values: values.view(), hold: Hold::Zero, jumps };
     let branch = Branch { realization, delay: 0.0, first_output: 0, first_input: 0 };
     branch.respond(&drive, &elapsed, rounding_of(times))
 }

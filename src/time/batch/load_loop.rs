@@ -1,8 +1,8 @@
 //! The load response of a plant with one delay under many PID controllers.
 //!
 //! Every delay is cut into the same steps, so each kink falls on a step's end and the past needs no
-//! interpolation. The steps start short, for what a kink stirs up, and then double. Only the plant is
-//! tabulated: the controller acts on the Chebyshev coefficients of its output.
+//! interpolation. The steps start short, for the fast modes that a kink excites, and then double.
+//! Only the plant is tabulated: the controller acts on the Chebyshev coefficients of its output.
 
 use std::sync::OnceLock;
 
@@ -18,7 +18,7 @@ use crate::numeric::lanes::{LANES, Lanes};
 use crate::numeric::node_map::NodeMap;
 use crate::time::metrics::lobes::Lobes;
 
-/// A step may span this many of the shortest time constant.
+/// A step may span this many of the shortest time constant, and one polynomial still follows it.
 const REACH: f64 = 7.0;
 /// How often the delay may be halved for the first step, and for all of them.
 const DEEPEST: usize = 16;
@@ -27,7 +27,20 @@ const DEEPEST_EVEN: usize = 6;
 const ROUGH_DEPTH: usize = 7;
 /// Past this count the general stepper, whose steps can outgrow the delay, is the quicker.
 const MOST_STEPS: usize = 4000;
+/// The state is kept in an array of fixed size. A larger plant goes to the general stepper.
 const MOST_STATES: usize = 64;
+
+/// A half-order plant may take this many times the steps, since the general stepper is slow on it too.
+const ROUGH_STEP_FACTOR: usize = 10;
+/// The interpolation error that the plant's input is allowed, relative to the unit load. The first
+/// step after a half-order kink is never resolved well, but it is too short to matter.
+const TOLERANCE: f64 = 1e-7;
+const ROUGH_TOLERANCE: f64 = 1e-2;
+/// The response has died out when the output is under this share of its peak, and the plant's input
+/// under this share of the load, for so many delays.
+const QUIET_OUTPUT: f64 = 1e-9;
+const QUIET_INPUT: f64 = 1e-8;
+const QUIET_DELAYS: usize = 2;
 
 pub struct LoadLoop {
     plant: Realization,
@@ -80,22 +93,34 @@ fn advance(table: &Table, known: &mut [f64], ends: &mut [Lanes], output: &mut Pi
 /// `d' = y' - speed d` on one step, by Lanczos' tau method: the recurrence between the coefficients
 /// runs down from the last, and a multiple of its free solution then meets the start.
 struct HighPass {
-    /// What each coefficient takes from the one after it on the way down, and from the one before it on
-    /// the way up, and the inverse of its pivot.
-    links: [[f64; 3]; TERMS],
+    links: [Link; TERMS],
     free: Piece,
+}
+
+/// One row of that tridiagonal recurrence, after elimination.
+#[derive(Clone, Copy, Default)]
+struct Link {
+    /// What a coefficient takes from the one after it, on the way down.
+    from_next: f64,
+    /// What it takes from the one before it, on the way up.
+    from_previous: f64,
+    inverse_pivot: f64,
 }
 
 impl HighPass {
     fn new(speed: f64) -> Self {
-        let (mut links, mut free) = ([[0.0; 3]; TERMS], Piece::basis(0));
+        let (mut links, mut free) = ([Link::default(); TERMS], Piece::basis(0));
         for k in (1..TERMS).rev() {
             let weight = 0.25 * speed / k as f64;
-            let inverse = 1.0 / (1.0 - weight * links.get(k + 1).map_or(0.0, |next| next[1]));
-            links[k] =
-                [weight * inverse, -weight * inverse * if k == 1 { 2.0 } else { 1.0 }, inverse];
+            let inverse =
+                1.0 / (1.0 - weight * links.get(k + 1).map_or(0.0, |next| next.from_previous));
+            links[k] = Link {
+                from_next: weight * inverse,
+                from_previous: -weight * inverse * if k == 1 { 2.0 } else { 1.0 },
+                inverse_pivot: inverse,
+            };
         }
-        (1..TERMS).for_each(|k| free.0[k] = links[k][1] * free.0[k - 1]);
+        (1..TERMS).for_each(|k| free.0[k] = links[k].from_previous * free.0[k - 1]);
         let start = free.ends()[0];
         Self { links, free: Piece(free.0.map(|c| c / start)) }
     }
@@ -104,11 +129,12 @@ impl HighPass {
     fn apply(&self, fma: Fma, y: &Piece, start: f64) -> Piece {
         let (mut d, mut carried) = (Piece::default(), 0.0);
         for k in (1..TERMS).rev() {
-            carried = fma.of(self.links[k][0], carried, self.links[k][2] * y.0[k]);
+            carried =
+                fma.of(self.links[k].from_next, carried, self.links[k].inverse_pivot * y.0[k]);
             d.0[k] = carried;
         }
         for k in 2..TERMS {
-            d.0[k] = fma.of(self.links[k][1], d.0[k - 1], d.0[k]);
+            d.0[k] = fma.of(self.links[k].from_previous, d.0[k - 1], d.0[k]);
         }
         d.add_scaled(start - d.ends()[0], &self.free);
         d
@@ -195,25 +221,38 @@ enum Failure {
     TooLong,
 }
 
+/// One of the steps that a delay is cut into.
+struct Step<'a> {
+    width: f64,
+    table: &'a Table,
+    /// The derivative's filter, if there is a derivative.
+    filter: Option<HighPass>,
+    /// The load plus the controller's output on this step, which the plant gets one delay later.
+    input: Piece,
+}
+
 /// `depths` give the steps of one delay.
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn follow(system: &LoadLoop, depths: &[usize], pid: &Pid) -> std::result::Result<f64, Failure> {
     let (fma, n) = (fma!(), system.plant.states);
     let step = |&depth: &usize| {
         let width = system.width(depth);
-        (
+        Step {
             width,
-            system.table(depth),
-            (pid.kd != 0.0).then(|| HighPass::new(width / pid.tf)),
-            Piece::line(1.0, 1.0),
-        )
+            table: system.table(depth),
+            filter: (pid.kd != 0.0).then(|| HighPass::new(width / pid.tf)),
+            input: Piece::line(1.0, 1.0),
+        }
     };
     let mut steps: Vec<_> = depths.iter().map(step).collect();
     let (mut known, mut integral, mut filtered) = ([0.0; TERMS + MOST_STATES], 0.0, 0.0);
     let (mut ends, mut y) = (vec![Lanes::ZERO; n.div_ceil(LANES)], Piece::default());
     let (mut lobes, mut largest, mut quiet) = (Lobes::new(1.0 / pid.ki), 0.0f64, 0);
-    for _ in 0..MOST_STEPS / depths.len() * if system.is_rough { 10 } else { 1 } {
-        for (width, table, filter, input) in &mut steps {
+    let most_delays =
+        MOST_STEPS / depths.len() * if system.is_rough { ROUGH_STEP_FACTOR } else { 1 };
+    let tolerance = if system.is_rough { ROUGH_TOLERANCE } else { TOLERANCE };
+    for _ in 0..most_delays {
+        for Step { width, table, filter, input } in &mut steps {
             known[..TERMS].copy_from_slice(&input.0);
             advance(table, &mut known, &mut ends, &mut y);
             let area = y.antiderivative();
@@ -230,12 +269,16 @@ fn follow(system: &LoadLoop, depths: &[usize], pid: &Pid) -> std::result::Result
                 input.add_scaled(-pid.kd / pid.tf, &passed);
             }
             largest = largest.max(y.size());
-            quiet = if y.size() < 1e-9 * largest && input.size() < 1e-8 { quiet + 1 } else { 0 };
-            if input.tail() > if system.is_rough { 1e-2 } else { 1e-7 } * input.size().max(1.0) {
+            quiet = if y.size() < QUIET_OUTPUT * largest && input.size() < QUIET_INPUT {
+                quiet + 1
+            } else {
+                0
+            };
+            if input.tail() > tolerance * input.size().max(1.0) {
                 return Err(Failure::Unresolved);
             } else if let Some(found) = lobes.add(fma, *width, &y) {
                 return Ok(found);
-            } else if quiet > 2 * depths.len() {
+            } else if quiet > QUIET_DELAYS * depths.len() {
                 return Ok(lobes.so_far());
             }
         }

@@ -5,13 +5,27 @@ use crate::error::Result;
 use crate::frequency::{dc_gain, response};
 use crate::model::{Pid, System};
 use crate::pade::{Band, corner_range, rational_approximation};
-use crate::time::metrics::{absolute_integral, step_info};
+use crate::time::metrics::{USUAL_RISE, absolute_integral, step_info};
 
-/// The rates over which a rational plant stands in for a half-order one.
+/// The modes that approximate a half-order plant start at this share of its lowest corner. They end far
+/// above any crossover: at a multiple of one over the delay, or without a delay of the highest corner.
+const BELOW_CORNER: f64 = 1e-4;
+const ABOVE_DELAY_RATE: f64 = 100.0;
+const ABOVE_CORNER: f64 = 1e5;
+/// The step between the logarithms of their rates, for an error near 1e-6.
+const MODE_SPACING: f64 = 0.7;
+/// A loop must cross over between these multiples of the band's ends, or the exact plant is used.
+const LOWEST_CROSSOVER: f64 = 30.0;
+const HIGHEST_CROSSOVER: f64 = 0.1;
+/// The usual settling band. Only the IAE is read, for which it hardly matters.
+const SETTLING_BAND: f64 = 0.02;
+
+/// The rates over which a rational plant approximates a half-order one.
 fn band(plant: &System) -> Result<Band> {
     let (low, high) = corner_range(plant)?;
-    let reach = plant.delays().first().map_or(1e5 * high, |delay| 100.0 / delay);
-    Ok(Band { low: 1e-4 * low, high: reach, spacing: 0.7 })
+    let reach =
+        plant.delays().first().map_or(ABOVE_CORNER * high, |delay| ABOVE_DELAY_RATE / delay);
+    Ok(Band { low: BELOW_CORNER * low, high: reach, spacing: MODE_SPACING })
 }
 
 /// What the time engine is given for a plant when it must run many loops: for a half-order one, a
@@ -27,7 +41,7 @@ pub fn quick_to_simulate(plant: &System) -> Result<System> {
 pub struct Loads {
     plant: System,
     quick: Option<LoadLoop>,
-    /// The plant itself, where `plant` only stands in for it, and the band that it does so in.
+    /// The plant itself, where `plant` only approximates it, and the band that it does so in.
     exact: Option<(System, Band)>,
 }
 
@@ -45,9 +59,14 @@ impl Loads {
     pub fn iae(&self, controller: &Pid) -> Result<f64> {
         let transfer = || controller.ratio().map(System::from);
         if let Some((exact, band)) = self.exact.as_ref().filter(|_| controller.ki != 0.0) {
-            let edges = response(&exact.times(&transfer()?)?, &[30.0 * band.low, 0.1 * band.high])?;
+            let edges = response(
+                &exact.times(&transfer()?)?,
+                &[LOWEST_CROSSOVER * band.low, HIGHEST_CROSSOVER * band.high],
+            )?;
             if edges[0].norm() < 1.0 || (edges[1].norm() > 1.0 && exact.delays().is_empty()) {
-                return Ok(step_info(&exact.feedback(&transfer()?)?, (0.1, 0.9), 0.02)?.iae);
+                return Ok(
+                    step_info(&exact.feedback(&transfer()?)?, USUAL_RISE, SETTLING_BAND)?.iae
+                );
             }
         }
         let quick = self.quick.as_ref().filter(|_| controller.ki != 0.0);
@@ -58,7 +77,7 @@ impl Loads {
         if controller.ki != 0.0 {
             absolute_integral(&loaded, 1.0 / controller.ki, self.exact.is_some())
         } else if dc_gain(&loaded)?[[0, 0]] == 0.0 {
-            Ok(step_info(&loaded, (0.1, 0.9), 0.02)?.iae)
+            Ok(step_info(&loaded, USUAL_RISE, SETTLING_BAND)?.iae)
         } else {
             Ok(f64::INFINITY)
         }

@@ -9,6 +9,13 @@ use crate::numeric::elementary::{decay, exp, exp_m1, sin_cos};
 use crate::numeric::fma::fma;
 use crate::numeric::{Complex, on_axis};
 
+/// A shorter simulation is over too soon to be worth a check for an interrupt.
+const LONG_RUN: usize = 50_000;
+/// Takes the place of the infinite rate of a lag of zero, which would give NaN at time 0.
+const FASTEST_RATE: f64 = 1e300;
+/// Keeps β from zero at critical damping, where `sin(βt) / β` then gives its limit, t.
+const LEAST_ROOT: f64 = 1e-100;
+
 /// An input that is zero until `times[0]` and holds `levels[k]` from `times[k]` on.
 #[derive(Clone, Debug, Default)]
 pub struct HeldInput {
@@ -26,14 +33,24 @@ pub enum LowOrder {
     Integrator { tau: f64 },
 }
 
+/// The input and the state just after a change of the input.
+#[derive(Clone, Copy, Default)]
+struct Change {
+    level: f64,
+    /// The output of the lag or pair, less the level.
+    distance: f64,
+    /// The second state: the pair's slope, or the input's integral.
+    second: f64,
+}
+
 /// Buffers that repeated simulations share. The results are left in `value` and `slope`.
 #[derive(Default)]
 pub struct Workspace {
     pub value: Vec<f64>,
     pub slope: Vec<f64>,
-    /// The level and two states just after each change, preceded by those at rest.
-    marks: Vec<[f64; 3]>,
-    /// Each mark that outputs follow from, with the end of those outputs.
+    /// Those of the input, preceded by one for the time at rest.
+    changes: Vec<Change>,
+    /// The index of each change that outputs follow from, with the end of those outputs.
     spans: Vec<(usize, usize)>,
 }
 
@@ -49,20 +66,20 @@ impl LowOrder {
 
     /// Simulates the system, with `delay`, at `times`, which are in order.
     pub fn respond(self, input: &HeldInput, delay: f64, times: &[f64], space: &mut Workspace) {
-        let Workspace { value, slope, marks, spans } = space;
-        if times.len() + input.times.len() > 50_000 {
+        let Workspace { value, slope, changes, spans } = space;
+        if times.len() + input.times.len() > LONG_RUN {
             crate::numeric::interrupt::checkpoint();
         }
         value.clear();
         value.extend(input.times.windows(2).map(|pair| pair[1] - pair[0]));
         self.free_motion(value, slope);
-        marks.clear();
-        marks.extend([[0.0; 3], [input.levels[0], -input.levels[0], 0.0]]);
-        let mut mark = marks[1];
+        changes.clear();
+        let mut change = Change { level: input.levels[0], distance: -input.levels[0], second: 0.0 };
+        changes.extend([Change::default(), change]);
         for (k, &level) in input.levels.iter().enumerate().skip(1) {
-            let [distance, second] = self.moved(mark, value[k - 1], slope[k - 1]);
-            mark = [level, distance + (mark[0] - level), second];
-            marks.push(mark);
+            let [distance, second] = self.moved(change, value[k - 1], slope[k - 1]);
+            change = Change { level, distance: distance + (change.level - level), second };
+            changes.push(change);
         }
 
         value.clear();
@@ -82,10 +99,10 @@ impl LowOrder {
         let (Self::Lag { tau } | Self::Pair { tau, .. } | Self::Integrator { tau }) = self;
         let (mut start, rate) = (0, 1.0 / tau);
         for &(index, end) in &*spans {
-            let mark = marks[index];
+            let change = changes[index];
             for (value, slope) in value[start..end].iter_mut().zip(&mut slope[start..end]) {
-                let [distance, second] = self.moved(mark, *value, *slope);
-                let lagged = mark[0] + distance;
+                let [distance, second] = self.moved(change, *value, *slope);
+                let lagged = change.level + distance;
                 (*value, *slope) = match self {
                     Self::Integrator { tau } => (second - tau * lagged, lagged),
                     Self::Lag { .. } => (lagged, -distance * rate),
@@ -96,22 +113,22 @@ impl LowOrder {
         }
     }
 
-    /// Replaces each duration by the first of two numbers that describe the motion over it.
+    /// Replaces each duration by the `even` that [`Self::moved`] takes, and puts the `odd` in `second`.
     fn free_motion(self, durations: &mut [f64], second: &mut Vec<f64>) {
         second.resize(durations.len(), 0.0);
         match self {
             Self::Lag { tau } => decay(1.0 / tau, durations),
             Self::Integrator { tau } => {
                 second.copy_from_slice(durations);
-                decay((1.0 / tau).min(1e300), durations);
+                decay((1.0 / tau).min(FASTEST_RATE), durations);
             }
-            Self::Pair { tau, zeta } => swing(1.0 / tau, zeta, durations, second),
+            Self::Pair { tau, zeta } => damped_waves(1.0 / tau, zeta, durations, second),
         }
     }
 
-    /// The lag's distance from the level, and the pair's slope or the input's integral.
+    /// The distance and the second state, some time after a change.
     #[inline(always)]
-    fn moved(self, [level, distance, second]: [f64; 3], even: f64, odd: f64) -> [f64; 2] {
+    fn moved(self, Change { level, distance, second }: Change, even: f64, odd: f64) -> [f64; 2] {
         match self {
             Self::Lag { .. } => [distance * even, 0.0],
             Self::Integrator { .. } => [distance * even, second + level * odd],
@@ -130,9 +147,9 @@ impl LowOrder {
 /// `e^{-σt} cos βt` and `e^{-σt} sin(βt) / β`, or their hyperbolic twins. Those are written around
 /// the slow mode, so they neither overflow under heavy damping nor cancel near critical damping.
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn swing(rate: f64, zeta: f64, even: &mut [f64], odd: &mut [f64]) {
+fn damped_waves(rate: f64, zeta: f64, even: &mut [f64], odd: &mut [f64]) {
     let fma = fma!();
-    let root = ((zeta - 1.0) * (zeta + 1.0)).abs().sqrt().max(1e-100);
+    let root = ((zeta - 1.0) * (zeta + 1.0)).abs().sqrt().max(LEAST_ROOT);
     let (beta, inverse_beta) = (rate * root, 1.0 / (rate * root));
     if zeta < 1.0 {
         for (even, odd) in even.iter_mut().zip(odd) {

@@ -7,6 +7,17 @@ use crate::numeric::fma::Fma;
 use crate::numeric::lanes::{WIDTH, Wide};
 use crate::numeric::polynomial::Polynomial;
 
+/// Durations are halved until the fastest rate times them is under one over this. The exponential's
+/// series then nears rounding error within so many terms.
+const SERIES_SHRINKAGE: f64 = 32.0;
+const SERIES_TERMS: i32 = 7;
+/// Bounds the work for a time constant near zero.
+const MOST_SQUARINGS: f64 = 200.0;
+/// Keeps the logarithm finite for a duration of zero.
+const LEAST_DECAY: f64 = 1e-3;
+/// Keeps a divisor from zero.
+const TINY: f64 = 1e-300;
+
 /// `(lead[1] s² + lead[0] s + 1) exp(-delay s) / ((lag s + 1) (pair[1] s² + pair[0] s + 1))`, and a
 /// tail. The lag is negative if the system is unstable.
 #[derive(Clone, Copy, Debug)]
@@ -57,7 +68,7 @@ impl ThirdOrder {
     pub fn apparent_delay(&self) -> f64 {
         let Self { lag, pair: [a, b], lead: [lead, _], delay, .. } = *self;
         let small = lag.abs() + a - (lag * lag + (a * a - 2.0 * b).max(0.0)).sqrt();
-        delay + small - lead * small / (small + lead.abs()).max(1e-300)
+        delay + small - lead * small / (small + lead.abs()).max(TINY)
     }
 
     /// That of the pair.
@@ -104,8 +115,8 @@ fn change_over(fma: Fma, systems: &[ThirdOrder; WIDTH], duration: Wide) -> Matri
         duration / Wide::each(|k| systems[k].pair[0]),
         duration * Wide::each(|k| systems[k].pair[0] / systems[k].pair[1]),
     ];
-    let fastest = crate::numeric::max_abs(rates.iter().flat_map(|rate| &rate.0)).max(1e-3);
-    let squarings = (32.0 * fastest).log2().ceil().clamp(0.0, 200.0) as i32;
+    let fastest = crate::numeric::max_abs(rates.iter().flat_map(|rate| &rate.0)).max(LEAST_DECAY);
+    let squarings = (SERIES_SHRINKAGE * fastest).log2().ceil().clamp(0.0, MOST_SQUARINGS) as i32;
     let shrink = Wide::all(0.5f64.powi(squarings));
     let (lag, slope, pair) = (rates[0] * shrink, rates[1] * shrink, rates[2] * shrink);
     let zero = Wide::ZERO;
@@ -115,7 +126,7 @@ fn change_over(fma: Fma, systems: &[ThirdOrder; WIDTH], duration: Wide) -> Matri
         [pair, zero - pair, zero - pair, zero],
     ];
     let mut change = step;
-    for term in (2..=7).rev() {
+    for term in (2..=SERIES_TERMS).rev() {
         change = combined(fma, 1.0, &step, 1.0 / f64::from(term), &change);
     }
     for _ in 0..squarings {
@@ -145,8 +156,10 @@ fn combined(fma: Fma, first: f64, left: &Matrix, second: f64, right: &Matrix) ->
 pub struct Sampled {
     next: Matrix,
     output: [Wide; 4],
-    /// The share of its way that the tail goes in a sample, and the weight of that way in the output.
-    tail: [Wide; 2],
+    /// The share of its gap to the output that the tail closes in a sample.
+    tail_pace: Wide,
+    /// The weight of that gap in the output.
+    tail_weight: Wide,
     pub waits: [usize; WIDTH],
     pub ahead: Wide,
 }
@@ -171,7 +184,7 @@ impl Sampled {
         // The trapezoid rule, which is enough for so slow a lag.
         let pace = Wide::each(|k| interval / (systems[k].tail.lag + 0.5 * interval));
         let share = Wide::each(|k| systems[k].tail.share * (0.5 * pace.0[k] - 1.0));
-        Self { next, output, tail: [pace, share], waits, ahead }
+        Self { next, output, tail_pace: pace, tail_weight: share, waits, ahead }
     }
 
     /// The state so long after a unit step; that of the tail only roughly.
@@ -187,12 +200,12 @@ impl Sampled {
     pub fn step(&self, fma: Fma, state: &mut State, input: Wide) -> Wide {
         let ([x, y, z, tail], [first, second, third]) = (*state, &self.next);
         let output = weighted(fma, &self.output, [x, y, z, input]);
-        let way = output - tail;
+        let gap = output - tail;
         state[0] = (first[3] * input).plus_product(fma, first[0], x);
         state[1] = weighted(fma, second, [x, y, z, input]);
         state[2] = weighted(fma, third, [x, y, z, input]);
-        state[3] = tail.plus_product(fma, self.tail[0], way);
-        output.plus_product(fma, self.tail[1], way)
+        state[3] = tail.plus_product(fma, self.tail_pace, gap);
+        output.plus_product(fma, self.tail_weight, gap)
     }
 
     /// Takes the lag's mode out of the state of systems with no tail, and returns what it would have

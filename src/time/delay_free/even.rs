@@ -10,7 +10,11 @@ use crate::numeric::fma::fma;
 use crate::numeric::{add_scaled, dot};
 use crate::time::drive::Hold;
 
+/// Samples that are taken at once: enough to fill the vector registers while the state is awaited.
 const BLOCK: usize = 8;
+
+/// The recurrence is dense and unrolled, which pays only for a small system.
+const MOST_STATES: usize = 8;
 
 /// The columns of a map from `[x; u; the rise of u over the interval]` to the next state's change,
 /// and that row for the output.
@@ -27,8 +31,10 @@ impl<const N: usize> Recurrence<N> {
         let (n, matrix) = (realization.states, &realization.matrix);
         let mut flow = Flow::<2>::new(realization.a(), matrix.slice(s![..n, n..]), 1.0);
         let (whole, part) = (flow.transition(interval), flow.transition(late * interval));
-        let rises = [1.0, f64::from(hold == Hold::Linear)];
-        let seen =
+        let rises = [1.0, if hold == Hold::Linear { 1.0 } else { 0.0 }];
+        // By the time of the output, the input has made only the share `late` of its rise.
+        let reached = [1.0, late];
+        let output_of =
             |entry: &dyn Fn(usize) -> f64| (0..n).map(|i| matrix[[n, i]] * entry(i)).sum::<f64>();
         let padded = |entry: &dyn Fn(usize) -> f64| {
             std::array::from_fn(|i| if i < n { entry(i) } else { 0.0 })
@@ -38,9 +44,9 @@ impl<const N: usize> Recurrence<N> {
                 padded(&|i| if j < n { whole.growth[i * n + j] } else { 0.0 })
             }),
             forced: [0, 1].map(|k| padded(&|i| rises[k] * whole.forced[2 * i + k])),
-            from_state: padded(&|j| matrix[[n, j]] + seen(&|i| part.growth[i * n + j])),
+            from_state: padded(&|j| matrix[[n, j]] + output_of(&|i| part.growth[i * n + j])),
             from_input: [0, 1].map(|k| {
-                rises[k] * [1.0, late][k] * (matrix[[n, n]] + seen(&|i| part.forced[2 * i + k]))
+                rises[k] * reached[k] * (matrix[[n, n]] + output_of(&|i| part.forced[2 * i + k]))
             }),
         }
     }
@@ -71,7 +77,7 @@ impl<const N: usize> Recurrence<N> {
 }
 
 fn unit<const N: usize>(index: usize) -> [f64; N] {
-    std::array::from_fn(|k| f64::from(k == index))
+    std::array::from_fn(|k| if k == index { 1.0 } else { 0.0 })
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
@@ -110,7 +116,7 @@ pub fn respond(
     delay: f64,
     hold: Hold,
 ) -> Option<Vec<f64>> {
-    if realization.shape() != (1, 1) || !(1..=8).contains(&realization.states) {
+    if realization.shape() != (1, 1) || !(1..=MOST_STATES).contains(&realization.states) {
         return None;
     }
     let skipped = ((delay - slack) / interval).ceil().max(0.0);
@@ -121,7 +127,9 @@ pub fn respond(
     match realization.states {
         1..=2 => run(&Recurrence::<2>::new(realization, interval, late, hold), inputs, moving),
         3..=4 => run(&Recurrence::<4>::new(realization, interval, late, hold), inputs, moving),
-        _ => run(&Recurrence::<8>::new(realization, interval, late, hold), inputs, moving),
+        _ => {
+            run(&Recurrence::<MOST_STATES>::new(realization, interval, late, hold), inputs, moving)
+        }
     }
     // A state that has overflowed stays so.
     outputs.last().is_some_and(|last| last.is_finite()).then_some(outputs)

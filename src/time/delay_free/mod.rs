@@ -12,6 +12,13 @@ use crate::numeric::sparse::Sparse;
 use crate::numeric::{add_scaled, interrupt};
 use crate::time::drive::Drive;
 
+/// Times are compared with the grid in blocks of this many, with no early exit, so that it vectorises.
+const BLOCK: i32 = 256;
+/// An interval of fewer times the rounding error cannot be told to be even.
+const LEAST_INTERVAL_IN_SLACKS: f64 = 100.0;
+/// A transition matrix pays for so many times, and one more for each state.
+const LEAST_TABULATED_TIMES: usize = 8;
+
 /// The outputs of a realization with no channels, `delay` later, at `times`. Times within `slack`
 /// of each other are the same time.
 pub fn respond(
@@ -31,7 +38,7 @@ pub fn respond(
         recurring_durations(times, delay, slack, n).into_iter().map(tabulate).collect();
 
     let (mut state, mut scratch, mut now) = (vec![0.0; n], vec![0.0; n], 0.0);
-    drive.kicks.iter().for_each(|kick| add_scaled(&mut state, 1.0, &kick.change));
+    drive.jumps.iter().for_each(|jump| add_scaled(&mut state, 1.0, &jump.change));
     let (mut sample, mut lines, mut levels) = (0, vec![[0.0; 2]; inputs], vec![0.0; inputs]);
     let mut result = vec![0.0; times.len() * outputs];
     let first = times.partition_point(|&time| time - delay < -slack);
@@ -79,19 +86,22 @@ pub fn respond(
 
 pub fn even_interval(times: &[f64], slack: f64) -> Option<f64> {
     let interval = (times[times.len() - 1] - times[0]) / (times.len() - 1) as f64;
-    // Whole blocks with no early exit vectorise.
     let on_grid = |(block, part): (usize, &[f64])| {
-        let first = 256.0 * block as f64;
-        part.iter().zip(0..256).fold(true, |all, (time, k)| {
+        let first = f64::from(BLOCK) * block as f64;
+        part.iter().zip(0..BLOCK).fold(true, |all, (time, k)| {
             all & ((time - (times[0] + (first + f64::from(k)) * interval)).abs() <= 0.5 * slack)
         })
     };
-    (interval > 100.0 * slack && times.chunks(256).enumerate().all(on_grid)).then_some(interval)
+    (interval > LEAST_INTERVAL_IN_SLACKS * slack
+        && times.chunks(BLOCK as usize).enumerate().all(on_grid))
+    .then_some(interval)
 }
 
 /// On an even grid: its interval, and the two parts that the delay cuts it into.
 fn recurring_durations(times: &[f64], delay: f64, slack: f64, states: usize) -> Vec<f64> {
-    let Some(interval) = even_interval(times, slack).filter(|_| times.len() >= 8 + states) else {
+    let Some(interval) =
+        even_interval(times, slack).filter(|_| times.len() >= LEAST_TABULATED_TIMES + states)
+    else {
         return Vec::new();
     };
     let part = delay % interval;

@@ -12,18 +12,41 @@ use crate::numeric::{Complex, dot, interrupt};
 use crate::pade::{Modes, Weights};
 use crate::time::drive::{Drive, Hold};
 
-/// Over one duration: the state's response to a unit input, and to a unit slope.
+/// Under this size of z, `e^z - 1 - z` cancels, and its series is used. The second is its square.
+const SERIES_LIMIT: f64 = 0.05;
+const SERIES_LIMIT_SQUARED: f64 = 0.0025;
+/// Keeps z from zero, where `(e^z - 1) / z` then gives its limit, 1.
+const LEAST_DECAY: f64 = 1e-200;
+/// Transitions that are kept. An even grid needs its interval, and the two parts that a delay cuts it into.
+const KEPT_TRANSITIONS: usize = 3;
+/// A kept transition serves a duration that differs by rounding, but by no more than this share.
+const SAME_DURATION: f64 = 1e-9;
+/// An interval of fewer times the rounding error cannot be told to be even.
+const LEAST_INTERVAL_IN_SLACKS: f64 = 1e3;
+/// A mode whose slope is under this share of the input has settled to rounding, and is skipped.
+const SETTLED_SLOPE: f64 = 2.0 * f64::EPSILON;
+/// A round is so quick that this many count as one iteration for the check on interrupts.
+const ROUNDS_PER_CHECK: usize = 16;
+
+/// Over one duration: the state's response to a unit input, and to a ramp that rises by one.
 #[derive(Clone, Default)]
-struct Passage {
+struct Transition {
     duration: f64,
     held: Vec<f64>,
     ramp: Vec<f64>,
-    pairs: Vec<[Complex; 2]>,
+    /// The same for the modes that are complex pairs.
+    pairs: Vec<PairTransition>,
+}
+
+#[derive(Clone)]
+struct PairTransition {
+    held: Complex,
+    ramp: Complex,
 }
 
 /// `(e^z - 1 - z) / z²` for small `z`.
 #[inline(always)]
-fn second_difference<
+fn phi2_series<
     T: Copy
         + std::ops::Mul<Output = T>
         + std::ops::Add<f64, Output = T>
@@ -36,31 +59,34 @@ fn second_difference<
         .fold(z * 0.0 + 1.0 / 40320.0, |sum, c| sum * z + c)
 }
 
-impl Passage {
+impl Transition {
     #[inline(always)]
     fn set(&mut self, fma: Fma, modes: &Modes, duration: f64, hold: Hold) {
         self.duration = duration;
         self.held.resize(modes.rates.len(), 0.0);
         self.ramp.resize(modes.rates.len(), 0.0);
         for (held, &rate) in self.held.iter_mut().zip(&modes.rates) {
-            let z = (-rate * duration).min(-1e-200);
+            let z = (-rate * duration).min(-LEAST_DECAY);
             *held = duration * exp_m1(fma, z) / z;
         }
         if hold == Hold::Linear {
             for ((ramp, held), &rate) in self.ramp.iter_mut().zip(&self.held).zip(&modes.rates) {
                 let z = -rate * duration;
-                *ramp =
-                    if z > -0.05 { duration * second_difference(z) } else { (held - duration) / z };
+                *ramp = if z > -SERIES_LIMIT {
+                    duration * phi2_series(z)
+                } else {
+                    (held - duration) / z
+                };
             }
         }
         let pair = |pole: &Complex| {
             let z = pole * duration;
-            let second = if z.norm_sqr() < 0.0025 {
-                second_difference(z)
+            let second = if z.norm_sqr() < SERIES_LIMIT_SQUARED {
+                phi2_series(z)
             } else {
                 (z.exp() - 1.0 - z) / (z * z)
             };
-            [duration * (1.0 + z * second), duration * second]
+            PairTransition { held: duration * (1.0 + z * second), ramp: duration * second }
         };
         self.pairs.clear();
         self.pairs.extend(modes.poles.iter().map(pair));
@@ -77,7 +103,7 @@ const SHORTEST_RUN: usize = 6;
 #[repr(align(64))]
 struct Run([f64; RUN]);
 
-/// [`Passage::held`] for one to [`RUN`] intervals.
+/// [`Transition::held`] for one to [`RUN`] intervals.
 #[derive(Default)]
 struct Runs {
     interval: f64,
@@ -91,7 +117,7 @@ struct Runs {
 impl Runs {
     #[inline(always)]
     fn new(fma: Fma, modes: &Modes, interval: f64) -> Self {
-        let mut one = Passage::default();
+        let mut one = Transition::default();
         one.set(fma, modes, interval, Hold::Zero);
         let mut held = vec![Run([0.0; RUN]); modes.rates.len()];
         for ((Run(held), &first), rate) in held.iter_mut().zip(&one.held).zip(&modes.rates) {
@@ -103,10 +129,10 @@ impl Runs {
                 }
             }
         }
-        let repeated = |(pair, pole): (&[Complex; 2], &Complex)| {
+        let repeated = |(pair, pole): (&PairTransition, &Complex)| {
             let (mut sum, [mut re, mut im]) = (Complex::ZERO, [[0.0; RUN]; 2]);
             for (re, im) in re.iter_mut().zip(&mut im) {
-                sum += pair[0] * (1.0 + pole * sum);
+                sum += pair.held * (1.0 + pole * sum);
                 (*re, *im) = (sum.re, sum.im);
             }
             [re, im]
@@ -122,21 +148,20 @@ impl Runs {
         fma: Fma,
         modes: &Modes,
         level: f64,
-        (state, swings): (&mut [f64], &mut [Complex]),
+        (state, pair_states): (&mut [f64], &mut [Complex]),
         outputs: &mut [Vec<f64>],
         rows: Range<usize>,
     ) {
         let slopes = state.iter().zip(&modes.rates).map(|(x, rate)| level - rate * x).enumerate();
         self.moving.clear();
-        self.moving
-            .extend(slopes.filter(|(_, slope)| slope.abs() > 2.0 * f64::EPSILON * level.abs()));
+        self.moving.extend(slopes.filter(|(_, slope)| slope.abs() > SETTLED_SLOPE * level.abs()));
         for (output, weights) in outputs.iter_mut().zip(&modes.weights) {
-            let mut sums = [present(weights, level, state, swings); RUN];
+            let mut sums = [output_now(weights, level, state, pair_states); RUN];
             for &(mode, slope) in &self.moving {
                 fma.add_scaled(&mut sums, weights.residues[mode] * slope, &self.held[mode].0);
             }
             for (((x, pole), residue), [re, im]) in
-                swings.iter().zip(&modes.poles).zip(&weights.pair_residues).zip(&self.pairs)
+                pair_states.iter().zip(&modes.poles).zip(&weights.pair_residues).zip(&self.pairs)
             {
                 let slope = 2.0 * residue * (level + pole * x);
                 fma.add_scaled(&mut sums, slope.re, re);
@@ -148,16 +173,17 @@ impl Runs {
         for &(mode, slope) in &self.moving {
             state[mode] += slope * self.held[mode].0[last];
         }
-        for ((x, pole), [re, im]) in swings.iter_mut().zip(&modes.poles).zip(&self.pairs) {
+        for ((x, pole), [re, im]) in pair_states.iter_mut().zip(&modes.poles).zip(&self.pairs) {
             *x += (level + pole * *x) * Complex::new(re[last], im[last]);
         }
     }
 }
 
 #[inline(always)]
-fn present(weights: &Weights, level: f64, state: &[f64], swings: &[Complex]) -> f64 {
-    let swinging: f64 = swings.iter().zip(&weights.pair_residues).map(|(x, r)| (x * r).re).sum();
-    weights.direct * level + dot(&weights.residues, state) + 2.0 * swinging
+fn output_now(weights: &Weights, level: f64, state: &[f64], pair_states: &[Complex]) -> f64 {
+    let of_pairs: f64 =
+        pair_states.iter().zip(&weights.pair_residues).map(|(x, r)| (x * r).re).sum();
+    weights.direct * level + dot(&weights.residues, state) + 2.0 * of_pairs
 }
 
 /// The response of each of the modes' numerators to the drive's first input, `delay` later. Times
@@ -171,13 +197,15 @@ pub fn respond(
     slack: f64,
 ) -> Result<Vec<Vec<f64>>> {
     let (fma, mut outputs) = (fma!(), vec![vec![0.0; times.len()]; modes.weights.len()]);
-    let (mut state, mut swings) =
+    let (mut state, mut pair_states) =
         (vec![0.0; modes.rates.len()], vec![Complex::ZERO; modes.poles.len()]);
-    let mut recent: [Passage; 3] = Default::default();
+    let mut recent: [Transition; KEPT_TRANSITIONS] = Default::default();
     let (mut now, mut sample, mut oldest) = (0.0, 0, 0);
     let (mut runs, mut k) = (Runs::default(), times.partition_point(|&time| time - delay < -slack));
     for round in 0.. {
-        interrupt::check_at(round / 16 * usize::from(round % 16 == 0))?;
+        if round % ROUNDS_PER_CHECK == 0 {
+            interrupt::check_at(round / ROUNDS_PER_CHECK)?;
+        }
         let rests_until = match drive.times.get(sample + 1) {
             Some(_) if drive.hold == Hold::Linear => 0.0,
             next => next.map_or(f64::INFINITY, |next| next - slack),
@@ -187,7 +215,7 @@ pub fn respond(
             let ahead = &ahead[..ahead.partition_point(|time| time - delay < rests_until)];
             let fits = |interval: f64| {
                 ahead.iter().zip(1..RUN as i32 + 1).fold(
-                    interval > 1e3 * slack,
+                    interval > LEAST_INTERVAL_IN_SLACKS * slack,
                     |all, (time, j)| {
                         all & ((time - delay - now - f64::from(j) * interval).abs() <= slack)
                     },
@@ -200,7 +228,7 @@ pub fn respond(
                     runs = Runs::new(fma, modes, interval);
                 }
                 let (level, rows) = (drive.value(sample, 0, now), k..k + ahead.len());
-                runs.apply(fma, modes, level, (&mut state, &mut swings), &mut outputs, rows);
+                runs.apply(fma, modes, level, (&mut state, &mut pair_states), &mut outputs, rows);
                 (now, k) = (end, k + ahead.len());
                 continue;
             }
@@ -214,23 +242,24 @@ pub fn respond(
                 drive.times.get(sample + 1).copied().filter(|&next| next <= goal + slack);
             let end = next_sample.unwrap_or(goal);
             if end - now > slack {
-                let known = recent.iter().position(|passage| {
-                    (passage.duration - (end - now)).abs() <= slack.min(1e-9 * (end - now))
+                let known = recent.iter().position(|transition| {
+                    (transition.duration - (end - now)).abs()
+                        <= slack.min(SAME_DURATION * (end - now))
                 });
                 if known.is_none() {
-                    oldest = (oldest + 1) % 3;
+                    oldest = (oldest + 1) % KEPT_TRANSITIONS;
                     recent[oldest].set(fma, modes, end - now, drive.hold);
                 }
-                let passage = &recent[known.unwrap_or(oldest)];
+                let transition = &recent[known.unwrap_or(oldest)];
                 let level = drive.value(sample, 0, now);
                 let rise = drive.value(sample, 0, end) - level;
                 for (((x, rate), held), ramp) in
-                    state.iter_mut().zip(&modes.rates).zip(&passage.held).zip(&passage.ramp)
+                    state.iter_mut().zip(&modes.rates).zip(&transition.held).zip(&transition.ramp)
                 {
                     *x += (level - rate * *x) * held + rise * ramp;
                 }
-                for ((x, pole), [held, ramp]) in
-                    swings.iter_mut().zip(&modes.poles).zip(&passage.pairs)
+                for ((x, pole), PairTransition { held, ramp }) in
+                    pair_states.iter_mut().zip(&modes.poles).zip(&transition.pairs)
                 {
                     *x += (level + pole * *x) * held + rise * ramp;
                 }
@@ -243,7 +272,7 @@ pub fn respond(
         }
         let level = drive.value(sample, 0, now.max(drive.times[sample]));
         for (output, weights) in outputs.iter_mut().zip(&modes.weights) {
-            output[k] = present(weights, level, &state, &swings);
+            output[k] = output_now(weights, level, &state, &pair_states);
         }
         k += 1;
     }

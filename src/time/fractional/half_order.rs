@@ -16,10 +16,39 @@ use crate::time::drive::{Drive, Hold};
 use crate::time::responses::{self, Branch, branches, rounding_of};
 use crate::time::stepper;
 
-/// Steps between rates, for errors near 1e-12 in closed form, 1e-10 and 1e-7 in the stepper.
-pub(crate) const FINE: f64 = 0.35;
-const OPEN: f64 = 0.42;
-const LOOP: f64 = 0.6;
+/// Steps between the logarithms of the modes' rates. The error is about `exp(-π² / spacing)`: 1e-12 in
+/// closed form, 1e-10 in the stepper, and 1e-7 with a delay in a loop, where each mode costs more.
+pub(crate) const FINE_SPACING: f64 = 0.35;
+const OPEN_SPACING: f64 = 0.42;
+const LOOP_SPACING: f64 = 0.6;
+/// For a block of a diagram: an error near 1e-8.
+const DIAGRAM_SPACING: f64 = 0.55;
+
+/// The slowest rate times the last time. Slower modes have hardly moved by then, and are lumped.
+const SLOWEST_DECAY: f64 = 1e-3;
+/// The fastest rate times the soonest time. `exp(-40)` is below rounding, so faster modes have settled.
+const FASTEST_DECAY: f64 = 40.0;
+/// These bound the span of the rates, and so the number of modes: the soonest time as a share of the
+/// last in closed form, and the fastest rate times the horizon in the stepper.
+const SOONEST_SHARE: f64 = 1e-30;
+const WIDEST_SPAN: f64 = 1e24;
+/// Where kinks come at unknown times, the modes reach this many times past the highest corner.
+const LOOP_PAST_CORNER: f64 = 1e7;
+const DIAGRAM_PAST_CORNER: f64 = 1e6;
+
+/// With more input samples than this, one convolution is quicker than a restart at each.
+const MOST_STEPPED_SAMPLES: usize = 20;
+
+/// An impulse response is found twice: down to this share of the shortest time constant, and down to a
+/// time that is shorter again by the refinement.
+const IMPULSE_RESOLUTION: f64 = 1e-6;
+const IMPULSE_REFINEMENT: f64 = 1e-4;
+/// A value that this makes grow by such a factor is infinite, unless it is under this share of the peak.
+const DIVERGENT_GROWTH: f64 = 2.0;
+const NEGLIGIBLE_SHARE: f64 = 1e-3;
+
+/// Keeps a divisor from zero.
+const TINY: f64 = 1e-300;
 
 /// The band that serves `times`: its slow end outlasts the last of them, and its fast end has died
 /// out by the soonest that any follows a change of the input.
@@ -35,7 +64,11 @@ pub(crate) fn band_for(drive: &Drive, delay: f64, times: &[f64], slack: f64, spa
         }
     }
     let last = Some(times[times.len() - 1] - delay).filter(|&last| last > slack).unwrap_or(1.0);
-    Band { low: 1e-3 / last, high: 40.0 / soonest.clamp(1e-30 * last, last), spacing }
+    Band {
+        low: SLOWEST_DECAY / last,
+        high: FASTEST_DECAY / soonest.clamp(SOONEST_SHARE * last, last),
+        spacing,
+    }
 }
 
 /// A rational system that serves up to `horizon`, and at least `soonest` after an input's jump.
@@ -43,12 +76,15 @@ pub(crate) fn stand_in(system: &System, horizon: f64, soonest: f64) -> Result<Sy
     let horizon = if horizon.is_normal() { horizon } else { 1.0 };
     let is_open = system.is_scalar() && system.split_delay()?.1.delays().is_empty();
     // A delay in a loop brings each kink round again at times that no output grid foresees.
-    let high =
-        if is_open { 40.0 / soonest } else { (40.0 / soonest).max(1e7 * corner_range(system)?.1) };
+    let high = if is_open {
+        FASTEST_DECAY / soonest
+    } else {
+        (FASTEST_DECAY / soonest).max(LOOP_PAST_CORNER * corner_range(system)?.1)
+    };
     let band = Band {
-        low: 1e-3 / horizon,
-        high: high.clamp(1.0 / horizon, 1e24 / horizon),
-        spacing: if is_open { OPEN } else { LOOP },
+        low: SLOWEST_DECAY / horizon,
+        high: high.clamp(1.0 / horizon, WIDEST_SPAN / horizon),
+        spacing: if is_open { OPEN_SPACING } else { LOOP_SPACING },
     };
     rational_approximation(&system.visible()?, band)
 }
@@ -73,7 +109,7 @@ fn interval_means(
             for k in start as usize..(end.ceil() as usize).min(count) {
                 let (from, to) = (start.max(k as f64), end.min((k + 1) as f64));
                 let positions: [f64; TERMS] =
-                    points.map(|x| (from - start + x * (to - from)) / (end - start).max(1e-300));
+                    points.map(|x| (from - start + x * (to - from)) / (end - start).max(TINY));
                 for (mean, piece) in means.row_mut(k).iter_mut().zip(segment.outputs) {
                     *mean += (to - from) * dot(&piece.at_each(Fma::PLAIN, &positions), weights);
                 }
@@ -126,7 +162,7 @@ pub(crate) fn respond(
         return Ok(all);
     }
     let delay = if system.is_scalar() { system.split_delay()?.0 } else { 0.0 };
-    let band = band_for(drive, delay, times, slack, FINE);
+    let band = band_for(drive, delay, times, slack, FINE_SPACING);
     let simple = inner
         .visible()?
         .ratio()
@@ -141,10 +177,12 @@ pub(crate) fn respond(
             &modal::respond(&modes, drive, delay, times, slack)?[0],
         );
     } else {
-        let is_long = drive.times.len() > 20
+        let is_long = drive.times.len() > MOST_STEPPED_SAMPLES
             && drive.times == times
             && delay_free::even_interval(times, slack).is_some();
-        for branch in branches(&stand_in(system, times[times.len() - 1], 40.0 / band.high)?)? {
+        for branch in
+            branches(&stand_in(system, times[times.len() - 1], FASTEST_DECAY / band.high)?)?
+        {
             all += &match (system.is_half_order(), is_long) {
                 (false, _) => branch.respond(drive, times, slack)?,
                 (true, true) => by_convolution(&branch, drive, slack)?,
@@ -178,27 +216,38 @@ pub(crate) fn step(system: &System, times: &[f64]) -> Result<Array3<f64>> {
 /// Where the response starts as `1 / √t`, faster modes make the first value ever larger.
 pub(crate) fn impulse(system: &System, times: &[f64]) -> Result<(Array3<f64>, bool)> {
     let delay = if system.is_scalar() { system.split_delay()?.0 } else { 0.0 };
-    let soonest =
-        1.0 / band_for(&Drive::constant(&[1.0]), delay, times, rounding_of(times), OPEN).high;
+    let soonest = 1.0
+        / band_for(&Drive::constant(&[1.0]), delay, times, rounding_of(times), OPEN_SPACING).high;
     let with = |soonest: f64| {
         responses::impulse(
-            &stand_in(system, times[times.len() - 1], soonest.min(1e-6 / corner_range(system)?.1))?,
+            &stand_in(
+                system,
+                times[times.len() - 1],
+                soonest.min(IMPULSE_RESOLUTION / corner_range(system)?.1),
+            )?,
             times,
         )
     };
-    let ((coarse, _), (mut fine, left_out)) =
-        (with(soonest)?, with(1e-4 * soonest.min(1e-6 / corner_range(system)?.1))?);
-    let floor = 1e-3 * crate::numeric::max_abs(&fine);
+    let ((coarse, _), (mut fine, left_out)) = (
+        with(soonest)?,
+        with(IMPULSE_REFINEMENT * soonest.min(IMPULSE_RESOLUTION / corner_range(system)?.1))?,
+    );
+    let floor = NEGLIGIBLE_SHARE * crate::numeric::max_abs(&fine);
     fine.zip_mut_with(&coarse, |y, rough| {
-        *y *= if y.abs() > floor.max(2.0 * rough.abs()) { f64::INFINITY } else { 1.0 }
+        *y *= if y.abs() > floor.max(DIVERGENT_GROWTH * rough.abs()) { f64::INFINITY } else { 1.0 }
     });
     Ok((fine, left_out))
 }
 
 /// A system as a realization; for a half-order one, a rational one that serves at `times`.
 pub fn realize_for(system: &System, times: &[f64]) -> Result<Realization> {
-    let low = 1e-3 / crate::numeric::max_abs(times);
-    let high = if system.is_half_order() { 1e6 * corner_range(system)?.1.max(low) } else { low };
-    let rational = rational_approximation(&system.visible()?, Band { low, high, spacing: 0.55 })?;
+    let low = SLOWEST_DECAY / crate::numeric::max_abs(times);
+    let high = if system.is_half_order() {
+        DIAGRAM_PAST_CORNER * corner_range(system)?.1.max(low)
+    } else {
+        low
+    };
+    let rational =
+        rational_approximation(&system.visible()?, Band { low, high, spacing: DIAGRAM_SPACING })?;
     Ok(rational.realization()?.into_owned())
 }

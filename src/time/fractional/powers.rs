@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use ndarray::{Array2, Axis};
 
-use super::half_order::{FINE, band_for};
+use super::half_order::{FINE_SPACING, band_for};
 use crate::error::Result;
 use crate::model::{Realization, Variable};
 use crate::numeric::polynomial::Polynomial;
@@ -27,14 +27,16 @@ pub fn power_responses(
     let changes: Vec<f64> = input.times.iter().map(|time| time - input.times[0]).collect();
     let values = ndarray::aview1(&input.levels).insert_axis(Axis(1));
     let (drive, delay, slack) = (
-        Drive { times: &changes, values, hold: Hold::Zero, kicks: &[] },
+        Drive { times: &changes, values, hold: Hold::Zero, jumps: &[] },
         delay + input.times[0],
         rounding_of(times),
     );
     if variable == Variable::S {
         let n = den.degree();
+        // The companion form: state k is the response of s^k / den, and the rows below read them out.
         let entry = |(i, j): (usize, usize)| match i.checked_sub(n).unwrap_or(i + 1) {
-            power if power < n => f64::from(j == power),
+            power if power < n && j == power => 1.0,
+            power if power < n => 0.0,
             _ => (if j < n { -den.coefficient(j) } else { 1.0 }) / den.leading(),
         };
         let chain = Realization::plain(Array2::from_shape_fn((n + powers.end, n + 1), entry), n)?
@@ -45,12 +47,12 @@ pub fn power_responses(
         ));
     }
     let powers: Vec<Polynomial> = powers
-        .map(|k| Polynomial::ascending((0..=k).map(|j| f64::from(j == k)).collect()))
+        .map(|k| Polynomial::ascending((0..=k).map(|j| if j == k { 1.0 } else { 0.0 }).collect()))
         .collect();
     let modes = Modes::new(
         den,
         &powers.iter().collect::<Vec<_>>(),
-        band_for(&drive, delay, times, slack, FINE),
+        band_for(&drive, delay, times, slack, FINE_SPACING),
     )?;
     modes.map(|modes| modal::respond(&modes, &drive, delay, times, slack)).transpose()
 }

@@ -6,6 +6,9 @@ use crate::error::Result;
 use crate::frequency::{Transfer, first_odd_term};
 use crate::model::System;
 
+/// The first odd power of √s past those that are looked for. Such a tail is taken to be zero.
+const UNSEEN_POWER: i32 = 7;
+
 /// How a stable step response nears its final value: as `coefficient * t^-exponent`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Tail {
@@ -17,7 +20,7 @@ pub(crate) struct Tail {
 
 impl Tail {
     pub fn of(system: &System) -> Result<Self> {
-        let (power, weight) = first_odd_term(system)?.unwrap_or((7, 0.0));
+        let (power, weight) = first_odd_term(system)?.unwrap_or((UNSEEN_POWER, 0.0));
         // Γ(1 - power / 2), down from Γ(1 / 2).
         let gamma = (0..power / 2).fold(PI.sqrt(), |gamma, k| gamma / (-0.5 - f64::from(k)));
         let scale = Some(Transfer::new(system)?.own_radius()?.powi(-2))

@@ -8,8 +8,43 @@ use crate::numeric::chebyshev::{NODES, Piece, TERMS};
 use crate::numeric::fma::Fma;
 use crate::numeric::scalar::root;
 
-/// The share of the result that the extrapolation may be in doubt by.
+/// The relative error that the extrapolation is allowed.
 const TOLERANCE: f64 = 2e-8;
+
+/// The series of the lobes to come must match the known signed integral within so many tolerances.
+const SUM_TOLERANCES: f64 = 100.0;
+/// Successive ratios of lobes differ by less than this share once a single mode is left.
+const STEADY_RATIO: f64 = 0.01;
+/// The error of a ratio, which is that of the stepper. A ratio near 1 magnifies it in the estimate.
+const RATIO_ERROR: f64 = 1e-11;
+/// Two estimates can agree by chance, so this many in a row must.
+const AGREEMENTS: usize = 2;
+/// In a single decay, the value falls by the same ratio as the area, within this share of the fall.
+const SAME_DECAY: f64 = 1e-5;
+/// A smaller remainder is judged as if it were this share of the whole, whose error it inherits.
+const LEAST_REMAINDER: f64 = 0.01;
+
+/// A gap between pieces of this share of the peak is a jump, and not an error of the stepper.
+const LEAST_JUMP: f64 = 1e-6;
+/// Jumps have ended when none has come for this many times the longest wait between two.
+const WAITS_AFTER_LAST_JUMP: f64 = 2.5;
+
+/// A slow tail is trusted once the run is this many times as long as it was at the last zero or rise.
+const FALLING_TIME_RATIO: f64 = 3.0;
+/// The share of the integral that may then be left. It is largest for a tail of the opposite sign,
+/// which has crossed zero already, and least for one that falls fast and so may yet cross.
+const OPPOSITE_TAIL_SHARE: f64 = 1e-2;
+const SLOW_TAIL_SHARE: f64 = 1e-3;
+const NEGLIGIBLE_SHARE: f64 = 1e-6;
+/// For a tail `t^-p`, the value times the time is `p - 1` times the integral that is left. This admits
+/// the half-order tails with p of 1.5 and 2.5.
+const SLOW_TAIL_RATIO: f64 = 1.7;
+
+/// A node value under this share of its larger neighbour may hide two zeros between the nodes.
+const DIP_SHARE: f64 = 0.5;
+/// Secant steps towards a zero, and the size of the last at which they count as converged.
+const SECANT_STEPS: usize = 4;
+const SECANT_TOLERANCE: f64 = 1e-5;
 
 /// A loop that does not roll off repeats its jumps, and between them it can pass for a single mode.
 #[derive(Default)]
@@ -24,34 +59,36 @@ impl Jumps {
     #[inline(always)]
     fn add(&mut self, width: f64, first: f64, last: f64) {
         self.largest = self.largest.max(first.abs()).max(last.abs());
-        if (first - std::mem::replace(&mut self.value, last)).abs() > 1e-6 * self.largest {
+        if (first - std::mem::replace(&mut self.value, last)).abs() > LEAST_JUMP * self.largest {
             self.longest_wait = self.longest_wait.max(std::mem::take(&mut self.since_last));
         }
         self.since_last += width;
     }
 
     fn have_ended(&self) -> bool {
-        self.since_last > 2.5 * self.longest_wait
+        self.since_last > WAITS_AFTER_LAST_JUMP * self.longest_wait
     }
 }
 
 pub struct Lobes {
     /// The signed integral. Below, signs are taken so that it is positive.
     whole: f64,
+    /// The signed area so far, and the area of the opposite sign within it.
     passed: f64,
     opposite: f64,
     /// The area since the last zero, and that of the lobe before.
     current: f64,
     previous: f64,
     /// The width and area of the last piece.
-    last_piece: (f64, f64),
+    last_width: f64,
+    last_area: f64,
     jumps: Jumps,
     estimate: f64,
     ratio: f64,
     agreements: usize,
     /// The time so far, and that of the last zero or rise in size.
     elapsed: f64,
-    last_stirred: f64,
+    falling_since: f64,
 }
 
 impl Lobes {
@@ -62,13 +99,14 @@ impl Lobes {
             opposite: 0.0,
             current: 0.0,
             previous: 0.0,
-            last_piece: (0.0, 0.0),
+            last_width: 0.0,
+            last_area: 0.0,
             jumps: Jumps::default(),
             estimate: 0.0,
             ratio: 0.0,
             agreements: 0,
             elapsed: 0.0,
-            last_stirred: 0.0,
+            falling_since: 0.0,
         }
     }
 
@@ -82,17 +120,18 @@ impl Lobes {
     pub fn with_a_slow_tail(&self) -> Option<f64> {
         let (left, whole) = (self.whole.abs() - self.passed, self.whole.abs());
         let reach = self.jumps.value * self.whole.signum() * self.elapsed;
-        let is_falling = self.elapsed > 3.0 * self.last_stirred && left * reach > 0.0;
-        // One on the first side can still turn, unless it falls as slowly as a half-order tail does.
+        let is_falling =
+            self.elapsed > FALLING_TIME_RATIO * self.falling_since && left * reach > 0.0;
         let most = whole
             * if left < 0.0 {
-                1e-2
-            } else if reach < 1.7 * left {
-                1e-3
+                OPPOSITE_TAIL_SHARE
+            } else if reach < SLOW_TAIL_RATIO * left {
+                SLOW_TAIL_SHARE
             } else {
-                1e-6
+                NEGLIGIBLE_SHARE
             };
-        let is_faint = self.previous.abs().max(left.abs()).max(reach.abs()) < 1e-6 * whole;
+        let is_faint =
+            self.previous.abs().max(left.abs()).max(reach.abs()) < NEGLIGIBLE_SHARE * whole;
         (is_faint || is_falling && left.abs().max(reach.abs()) < most)
             .then(|| self.so_far() - 2.0 * left.min(0.0))
     }
@@ -104,22 +143,23 @@ impl Lobes {
             (self.passed + area, self.current + area, self.opposite - area.min(0.0));
     }
 
-    /// At a zero: whether the lobes to come are known.
+    /// Ends a lobe at a zero. Returns the result if the lobes to come form a geometric series.
     fn close_lobe(&mut self) -> Option<f64> {
         let (lobe, left) = (std::mem::take(&mut self.current), self.whole.abs() - self.passed);
         let ratio = -lobe / std::mem::replace(&mut self.previous, lobe);
         let estimate = self.so_far() + lobe.abs() * ratio / (1.0 - ratio) - left;
-        let adds_up = (left + lobe * ratio / (1.0 + ratio)).abs() < 100.0 * TOLERANCE * estimate;
+        let adds_up =
+            (left + lobe * ratio / (1.0 + ratio)).abs() < SUM_TOLERANCES * TOLERANCE * estimate;
         // Tiny lobes between larger ones leave the estimate alone too, but their ratios vary.
-        let steady = (std::mem::replace(&mut self.ratio, ratio) - ratio).abs() < 0.01 * ratio;
-        // Rounding limits how well a ratio near 1 can be known.
+        let steady =
+            (std::mem::replace(&mut self.ratio, ratio) - ratio).abs() < STEADY_RATIO * ratio;
         let agrees =
-            (estimate - self.estimate).abs() < (TOLERANCE + 1e-11 / (1.0 - ratio)) * estimate;
+            (estimate - self.estimate).abs() < (TOLERANCE + RATIO_ERROR / (1.0 - ratio)) * estimate;
         (self.estimate, self.agreements) = (
             estimate,
             if steady && ratio < 1.0 && adds_up && agrees { self.agreements + 1 } else { 0 },
         );
-        (self.agreements >= 2).then_some(estimate)
+        (self.agreements >= AGREEMENTS).then_some(estimate)
     }
 
     /// Takes the next piece. Returns the result as soon as the rest of the signal is known.
@@ -140,18 +180,20 @@ impl Lobes {
         self.gather(width * (end - from));
         self.elapsed += width;
         if from != start || last.abs() > first.abs() {
-            self.last_stirred = self.elapsed;
+            self.falling_since = self.elapsed;
         }
         let area = width * (end - start) * self.whole.signum();
-        let (last_width, last_area) = std::mem::replace(&mut self.last_piece, (width, area));
+        let last_width = std::mem::replace(&mut self.last_width, width);
+        let last_area = std::mem::replace(&mut self.last_area, area);
         let (left, decay) = (self.whole.abs() - self.passed, area / last_area);
         let fades = from == start
             && width == last_width
             && decay > 0.0
             && decay < 1.0
             && (left - area * decay / (1.0 - decay)).abs()
-                < TOLERANCE * left.abs().min(self.whole.abs()).max(0.01 * self.whole.abs())
-            && (last / first - decay).abs() < 1e-5 * (1.0 - decay);
+                < TOLERANCE
+                    * left.abs().min(self.whole.abs()).max(LEAST_REMAINDER * self.whole.abs())
+            && (last / first - decay).abs() < SAME_DECAY * (1.0 - decay);
         reached
             .or(fades.then(|| self.so_far() - 2.0 * left.min(0.0)))
             .filter(|_| self.jumps.have_ended())
@@ -162,26 +204,28 @@ impl Lobes {
 #[inline(always)]
 fn for_each_zero(fma: Fma, piece: &Piece, mut visit: impl FnMut(f64)) {
     let values = piece.at_each(fma, &NODES);
-    let grazes = |w: &[f64]| {
+    let dips = |w: &[f64]| {
         w[0] * w[1] > 0.0
             && w[1] * w[2] > 0.0
-            && w[1].abs() < 0.5 * w[0].abs().max(w[2].abs())
+            && w[1].abs() < DIP_SHARE * w[0].abs().max(w[2].abs())
             && w[1].abs() < w[0].abs().min(w[2].abs())
     };
-    if values.windows(3).any(grazes) {
+    if values.windows(3).any(dips) {
         return piece.crossings(0.0).into_iter().for_each(visit);
     }
     for k in (1..TERMS).filter(|&k| values[k - 1] * values[k] < 0.0) {
         let (mut before, mut last) = ((NODES[k - 1], values[k - 1]), (NODES[k], values[k]));
-        for round in 0..4 {
+        for round in 0..SECANT_STEPS {
             let x = (last.0 - last.1 * (last.0 - before.0) / (last.1 - before.1))
                 .clamp(NODES[k - 1], NODES[k]);
             if x.is_finite() {
-                (before, last) = (last, (x, if round < 3 { piece.at(x) } else { 0.0 }));
+                (before, last) =
+                    (last, (x, if round < SECANT_STEPS - 1 { piece.at(x) } else { 0.0 }));
             }
         }
         // Beside a second zero they converge slowly.
-        let converged = before.1 != 0.0 && last.1 == 0.0 && (last.0 - before.0).abs() < 1e-5;
+        let converged =
+            before.1 != 0.0 && last.1 == 0.0 && (last.0 - before.0).abs() < SECANT_TOLERANCE;
         let inside = last.0 > NODES[k - 1] && last.0 < NODES[k];
         let ends = [k - 1, k].map(|i| (NODES[i], values[i]));
         visit(if converged && inside { last.0 } else { root(|x| piece.at(x), ends[0], ends[1]) });

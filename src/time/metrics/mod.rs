@@ -17,6 +17,63 @@ use crate::time::fractional::tail::Tail;
 use crate::time::responses::{Branch, branches};
 use crate::time::stepper::{self, Effort, Segment};
 
+/// The usual limits of the rise time, for callers that want another figure of [`step_info`].
+pub(super) const USUAL_RISE: (f64, f64) = (0.1, 0.9);
+
+/// Ends the wait for a response that is hardly damped.
+const MAX_PIECES: usize = 300_000;
+const RINGS_TOO_LONG: Error = Error::Limit {
+    what: "the number of time steps until the response settles",
+    limit: MAX_PIECES,
+    hint: ": it is stable, but hardly damped",
+};
+
+/// A response has settled within these shares of its peak. An integral alone needs fewer digits than
+/// a total variation, and [`step_info`], whose integrals are weighted by time, needs the most.
+const INTEGRAL_CLOSENESS: f64 = 1e-7;
+const VARIATION_CLOSENESS: f64 = 1e-8;
+const STEP_INFO_CLOSENESS: f64 = 1e-10;
+/// A response must stay settled for so many of its longest delays, which may still hold something.
+const QUIET_DELAYS: f64 = 2.0;
+/// It must also stay so until this multiple of the time that it took, in case it was passing zero.
+const QUIET_TIME_RATIO: f64 = 1.3;
+const INTEGRALS_QUIET_TIME_RATIO: f64 = 1.2;
+/// Under this share of the closeness, what is left is numerical error, and is passed on as zero.
+const NEGLIGIBLE_SHARE: f64 = 0.01;
+
+/// Rounding can leave an offset, or keep a resonance ringing, for ever. A response has stalled if it
+/// is under this share of its peak, keeps this share from one window of time to the next, and has run
+/// for so many of its slowest time constants. Each window ends at a multiple of the last one's end.
+const STALLED_SIZE: f64 = 1e-7;
+const STALLED_DECAY: f64 = 0.8;
+const STALLED_TIME_CONSTANTS: f64 = 30.0;
+const WINDOW_GROWTH: f64 = 1.3;
+
+/// A half-order response is followed for so many of its tail's time scales, so that one power of time
+/// is left, and to this multiple of the time at which that power enters the band.
+const TAIL_TIME_SCALES: f64 = 3e3;
+const PAST_TAIL_BAND: f64 = 10.0;
+/// It is resolved down to this share of its shortest time constant.
+const HALF_ORDER_RESOLUTION: f64 = 1e-6;
+/// With a final value of zero the band refers to the peak, which is not known yet. This share of the
+/// gain at the tail's time scale is a low guess at it.
+const PEAK_GUESS_SHARE: f64 = 0.01;
+
+/// An output under this share of the largest is judged by that share, since it may be only error.
+const FAINT_OUTPUT: f64 = 1e-4;
+/// A final value under this share of the largest peak is rounding error, and no offset.
+const LEAST_OFFSET: f64 = 1e-9;
+/// A later peak must be higher by this share, so that the first of equal peaks is reported.
+const SAME_PEAK: f64 = 1e-12;
+/// An overshoot or undershoot under this share of the final value is the stepper's error.
+const LEAST_OVERSHOOT: f64 = 1e-10;
+/// A response reaches its final value in finite time if it is within the first share of it just after
+/// a piece that was outside the second.
+const ARRIVED: f64 = 1e-11;
+const NOT_ARRIVED: f64 = 1e-6;
+/// A narrower settling band would come too close to the errors of the response.
+const NARROWEST_BAND: f64 = 1e-6;
+
 /// The integrals are of the final value minus the response, from time 0 on.
 #[derive(Clone, Debug, Default)]
 pub struct StepInfo {
@@ -63,10 +120,11 @@ pub(crate) fn follow_until_settled(
         return Ok(true);
     }
     // A quiet spell proves nothing while a delay can still deliver or a slow mode can still grow.
-    let memory = 2.0 * realization.longest_path_delay();
+    let memory = QUIET_DELAYS * realization.longest_path_delay();
     let slowest = 1.0 / Transfer::new(system)?.origin_radius()?;
     let (mut largest, mut unsettled_until) = (final_value.abs(), 0.0);
-    let (mut pieces, mut window_end, mut window_peaks) = (0, memory, [f64::INFINITY, 0.0]);
+    let (mut pieces, mut window_end) = (0, memory);
+    let (mut earlier_peak, mut window_peak) = (f64::INFINITY, 0.0f64);
     stepper::run_with(
         realization,
         &Drive::constant(&[1.0]),
@@ -76,20 +134,23 @@ pub(crate) fn follow_until_settled(
             distance.0[0] -= final_value;
             let (size, end) = (distance.size(), start + width);
             largest = largest.max(size);
-            // Rounding can leave an offset, or keep a resonance ringing, which would go on for ever.
             let mut stalled = false;
-            (pieces, window_peaks[1]) = (pieces + 1, window_peaks[1].max(size));
+            (pieces, window_peak) = (pieces + 1, window_peak.max(size));
             if end > window_end {
-                let [earlier, peak] = window_peaks;
-                stalled = peak < 1e-7 * largest && peak > 0.8 * earlier && start > 30.0 * slowest;
-                (window_end, window_peaks) = (1.3 * end + memory, [peak, 0.0]);
+                stalled = window_peak < STALLED_SIZE * largest
+                    && window_peak > STALLED_DECAY * earlier_peak
+                    && start > STALLED_TIME_CONSTANTS * slowest;
+                window_end = WINDOW_GROWTH * end + memory;
+                (earlier_peak, window_peak) = (window_peak, 0.0);
             }
             if size > closeness * largest {
                 unsettled_until = end;
             }
-            let negligible = size <= 0.01 * closeness * largest && end > memory + unsettled_until;
+            let negligible =
+                size <= NEGLIGIBLE_SHARE * closeness * largest && end > memory + unsettled_until;
             visit(delay + start, width, &if negligible { Piece::default() } else { distance })?;
-            let settled = stalled || end > (1.3 * unsettled_until + memory).max(slowest);
+            let settled =
+                stalled || end > (QUIET_TIME_RATIO * unsettled_until + memory).max(slowest);
             if settled || pieces > most_pieces {
                 ControlFlow::Break(())
             } else {
@@ -125,14 +186,13 @@ fn follow_to_the_tail(
     }
     let tail = Tail::of(&system.visible()?)?;
     let size = if final_value == 0.0 {
-        0.01 * Transfer::new(system)?.fraction(tail.scale.recip().into()).value().norm()
+        PEAK_GUESS_SHARE * Transfer::new(system)?.fraction(tail.scale.recip().into()).value().norm()
     } else {
         final_value.abs()
     };
-    let horizon = (3e3 * tail.scale).max(10.0 * tail.time_to(band * size));
-    let Some(branch) =
-        branches(&stand_in(system, horizon, 1e-6 / crate::pade::corner_range(system)?.1)?)?.pop()
-    else {
+    let horizon = (TAIL_TIME_SCALES * tail.scale).max(PAST_TAIL_BAND * tail.time_to(band * size));
+    let soonest = HALF_ORDER_RESOLUTION / crate::pade::corner_range(system)?.1;
+    let Some(branch) = branches(&stand_in(system, horizon, soonest)?)?.pop() else {
         return Ok(None);
     };
     if branch.delay > 0.0 {
@@ -160,13 +220,6 @@ fn follow_to_the_tail(
     (reached > horizon).then_some(Some((reached, tail))).ok_or(RINGS_TOO_LONG)
 }
 
-const MAX_PIECES: usize = 300_000;
-const RINGS_TOO_LONG: Error = Error::Limit {
-    what: "the number of time steps until the response settles",
-    limit: MAX_PIECES,
-    hint: ": it is stable, but hardly damped",
-};
-
 /// Calls `add` with the position, weight and value of quadrature points between the piece's zeros.
 fn integrate(piece: &Piece, mut add: impl FnMut(f64, f64, f64)) {
     let (points, weights) = &*GAUSS;
@@ -180,16 +233,22 @@ fn integrate(piece: &Piece, mut add: impl FnMut(f64, f64, f64)) {
 }
 
 /// The integral of the size of the step response of a stable system whose final value is zero.
-/// Its signed `integral` must be known. It `is_rough` if it stands in for a half-order one.
+/// Its signed `integral` must be known. It `is_rough` if it approximates a half-order one.
 pub fn absolute_integral(system: &System, integral: f64, is_rough: bool) -> Result<f64> {
     let (mut lobes, mut found) = (Lobes::new(integral), None);
-    let settled =
-        follow_until_settled(system, 0.0, 1e-7, MAX_PIECES, is_rough, |_, width, piece| {
+    let settled = follow_until_settled(
+        system,
+        0.0,
+        INTEGRAL_CLOSENESS,
+        MAX_PIECES,
+        is_rough,
+        |_, width, piece| {
             found = lobes
                 .add(Fma::PLAIN, width, piece)
                 .or(lobes.with_a_slow_tail().filter(|_| is_rough));
             if found.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-        })?;
+        },
+    )?;
     found.or(settled.then(|| lobes.so_far())).ok_or(RINGS_TOO_LONG)
 }
 
@@ -198,7 +257,7 @@ pub fn absolute_integral(system: &System, integral: f64, is_rough: bool) -> Resu
 pub fn absolute_integrals(system: &System) -> Result<Vec<f64>> {
     let (finals, slowest) = (dc_gain(system)?, 1.0 / Transfer::new(system)?.origin_radius()?);
     let realization = system.realization()?;
-    let memory = 2.0 * realization.longest_path_delay();
+    let memory = QUIET_DELAYS * realization.longest_path_delay();
     let (mut areas, mut peaks) = (vec![0.0; finals.len()], vec![0.0f64; finals.len()]);
     let (mut unsettled_until, mut pieces) = (0.0, 0);
     stepper::run(
@@ -209,14 +268,15 @@ pub fn absolute_integrals(system: &System) -> Result<Vec<f64>> {
                 integrate(piece, |_, weight, value| areas[i] += width * weight * value.abs());
                 peaks[i] = peaks[i].max(piece.size());
             }
-            let floor = 1e-4 * crate::numeric::max_abs(&peaks);
+            let floor = FAINT_OUTPUT * crate::numeric::max_abs(&peaks);
             if outputs.iter().zip(&finals).zip(&peaks).any(|((piece, end), peak)| {
-                (piece.0[0] - end).abs() + piece.variation() > 1e-7 * peak.max(floor)
+                (piece.0[0] - end).abs() + piece.variation() > INTEGRAL_CLOSENESS * peak.max(floor)
             }) {
                 unsettled_until = start + width;
             }
             pieces += 1;
-            let settled = start + width > (1.2 * unsettled_until + memory).max(slowest);
+            let settled = start + width
+                > (INTEGRALS_QUIET_TIME_RATIO * unsettled_until + memory).max(slowest);
             if settled || pieces > MAX_PIECES {
                 ControlFlow::Break(())
             } else {
@@ -224,19 +284,19 @@ pub fn absolute_integrals(system: &System) -> Result<Vec<f64>> {
             }
         },
     )?;
-    let floor = 1e-9 * crate::numeric::max_abs(&peaks);
+    let floor = LEAST_OFFSET * crate::numeric::max_abs(&peaks);
     let total = |(area, end): (&f64, &f64)| if end.abs() > floor { f64::INFINITY } else { *area };
     (pieces <= MAX_PIECES)
         .then(|| areas.iter().zip(&finals).map(total).collect())
         .ok_or(RINGS_TOO_LONG)
 }
 
-/// How far a stable step response travels, up and down, jumps included.
+/// The sum of all the rises and falls of a stable step response, jumps included.
 pub fn total_variation(system: &System) -> Result<f64> {
     let target =
         final_value(system)?.map_err(|why| Error::NeverSettles { reason: why.to_string() })?;
     let (mut travel, mut last) = (0.0, -target);
-    follow_to_the_tail(system, target, 1e-8, 1.0, |_, _, piece| {
+    follow_to_the_tail(system, target, VARIATION_CLOSENESS, 1.0, |_, _, piece| {
         for x in [0.0].into_iter().chain(piece.derivative().crossings(0.0)).chain([1.0]) {
             travel += (piece.at(x) - std::mem::replace(&mut last, piece.at(x))).abs();
         }
@@ -259,7 +319,7 @@ impl Extreme {
         }
         for x in [0.0].into_iter().chain(piece.derivative().crossings(0.0)).chain([1.0]) {
             let reach = self.direction * piece.at(x);
-            if reach > self.reach + 1e-12 * reach.abs() {
+            if reach > self.reach + SAME_PEAK * reach.abs() {
                 (self.reach, self.time) = (reach, start + x * width);
             }
         }
@@ -273,7 +333,7 @@ pub fn step_info(system: &System, rise: (f64, f64), band: f64) -> Result<StepInf
     if !(0.0 <= rise.0 && rise.0 < rise.1 && rise.1 < 1.0) {
         return Err(Error::argument("rise_limits", "two increasing shares in [0, 1)", rise));
     }
-    if !(1e-6..1.0).contains(&band) {
+    if !(NARROWEST_BAND..1.0).contains(&band) {
         return Err(Error::argument("settling_band", "a share in [1e-6, 1)", band));
     }
     system.require_proper()?;
@@ -284,16 +344,18 @@ pub fn step_info(system: &System, rise: (f64, f64), band: f64) -> Result<StepInf
     let mut extremes =
         [direction, -direction].map(|direction| Extreme { direction, reach: f64::MIN, time: 0.0 });
     let mut passed = [None, None];
-    // A response that only approaches its final value is far from it on no piece just before.
+    // `arrival` stays infinite for a response that only approaches its final value.
     let (mut last_outside, mut arrival, mut last_size) = (None, f64::INFINITY, f64::INFINITY);
     let rest = follow_to_the_tail(
         system,
         target,
-        1e-10,
+        STEP_INFO_CLOSENESS,
         band.min(1.0 - rise.1),
         |start, width, piece| {
             extremes.iter_mut().for_each(|extreme| extreme.visit(start, width, piece));
-            if piece.at(0.0).abs() < 1e-11 * target.abs() && last_size > 1e-6 * target.abs() {
+            if piece.at(0.0).abs() < ARRIVED * target.abs()
+                && last_size > NOT_ARRIVED * target.abs()
+            {
                 arrival = arrival.min(start);
             }
             last_size = piece.size();
@@ -337,7 +399,7 @@ pub fn step_info(system: &System, rise: (f64, f64), band: f64) -> Result<StepInf
     info.settling_time = last_outside.unwrap_or(0.0);
 
     let [beyond, behind] = extremes;
-    let noise = 1e-10 * target.abs();
+    let noise = LEAST_OVERSHOOT * target.abs();
     let excess = if beyond.reach > noise { beyond.reach } else { 0.0 };
     let reversal = Some(behind.reach - target.abs()).filter(|&depth| depth > noise).unwrap_or(0.0);
     (info.peak, info.peak_time) = match excess {

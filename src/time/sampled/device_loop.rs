@@ -7,9 +7,17 @@ use crate::error::{Error, Result};
 use crate::model::{Law, Pid, SampledPid, System, Windup};
 use crate::numeric::{dot, interrupt};
 
-/// A faster law, or a continuous one, is run this many times over the horizon.
+/// Bounds the cost of a run: a law that samples faster is run only this many times over the horizon.
 const MOST_SAMPLES: f64 = 2e5;
+/// A continuous law is run as a sampled one, this many times over the horizon.
 const CONTINUOUS_SAMPLES: f64 = 2e4;
+
+/// For delays inside the plant, which have no finite sampled form.
+const PADE_ORDER: i64 = 8;
+/// An output beyond this has run away. The run ends while its square is still finite.
+const RUNAWAY: f64 = 1e100;
+/// A sample is so quick that this many count as one iteration for the check on interrupts.
+const SAMPLES_PER_CHECK: usize = 64;
 
 /// Every signal is its change from rest. Both steps come at time 0.
 #[derive(Clone, Copy)]
@@ -60,8 +68,11 @@ impl DeviceLoop {
         let interval = own.max(horizon / MOST_SAMPLES);
         let (delay, prompt) = plant.split_delay()?;
         // Only a continuous law gets here with delays inside the plant, to be drawn or weighted.
-        let prompt =
-            if prompt.delays().is_empty() { prompt } else { crate::pade::approximate(&prompt, 8)? };
+        let prompt = if prompt.delays().is_empty() {
+            prompt
+        } else {
+            crate::pade::approximate(&prompt, PADE_ORDER)?
+        };
         let held = Held::new(&prompt.delayed(delay + law.delay)?, interval)?;
         Ok(Self { held, law: *law, samples: (horizon / interval).ceil() as usize + 1 })
     }
@@ -84,17 +95,17 @@ impl DeviceLoop {
         let (mut integral, mut slope, mut last, mut trace) = (0.0, 0.0, 0.0, Trace::default());
         let (growth, row) = (held.growth.as_slice().expect("row-major"), held.output.to_vec());
         for k in 0..self.samples {
-            interrupt::check_at(k / 64)?;
-            let felt =
+            interrupt::check_at(k / SAMPLES_PER_CHECK)?;
+            let plant_input =
                 |inputs: &[f64], age: usize| k.checked_sub(age).map_or(0.0, |k| inputs[k] + load);
-            let older = felt(&trace.inputs, held.wait + 1);
+            let older = plant_input(&trace.inputs, held.wait + 1);
             let output = dot(&row, &state) + held.direct * older;
-            if output.abs() > 1e100 {
+            if output.abs() > RUNAWAY {
                 break;
             }
             let reading = output + if noise.is_empty() { 0.0 } else { noise[k % noise.len()] };
-            let seen = c * setpoint - reading;
-            (slope, last) = (sampled.next_slope(slope, seen - last), seen);
+            let derivative_error = c * setpoint - reading;
+            (slope, last) = (sampled.next_slope(slope, derivative_error - last), derivative_error);
             let (proportional, derivative) =
                 (kp * (b * setpoint - reading), kd * slopes.with(slope));
             // A backward difference makes no use of the last error.
@@ -117,7 +128,7 @@ impl DeviceLoop {
             trace.inputs.push(demands.with(proportional + used + derivative).clamp(low, high));
             trace.outputs.push(output);
             trace.times.push(k as f64 * h);
-            let newer = felt(&trace.inputs, held.wait);
+            let newer = plant_input(&trace.inputs, held.wait);
             for (i, change) in change.iter_mut().enumerate() {
                 *change = dot(&growth[i * row.len()..][..row.len()], &state)
                     + held.newer[i] * newer
@@ -129,7 +140,7 @@ impl DeviceLoop {
     }
 
     /// After a unit load, for a stable loop with integral action. The error's own integral is `1 / ki`,
-    /// so only what lies on the other side needs the run.
+    /// so the run is needed only for the area of the opposite sign.
     pub fn load_iae(&self, pid: &Pid) -> Result<f64> {
         let trace = self.run(pid, [1.0; 2], Scenario { load: 1.0, ..Scenario::REST })?;
         let other_side: f64 = trace.outputs.iter().map(|y| (-y * pid.ki.signum()).max(0.0)).sum();

@@ -12,6 +12,12 @@ use crate::numeric::lu::left_divide;
 use crate::numeric::polynomial::Polynomial;
 use crate::numeric::{Complex, divide, max_abs, memory};
 
+/// The polynomials are sound if rounding the denominator changes its value near z = 1 by less than this
+/// share.
+const MOST_ROUNDING_EFFECT: f64 = 1e-5;
+/// Under this angle, in radians a sample, a straight line is as good, and needs one sample fewer.
+const SMALL_ANGLE: f64 = 1e-4;
+
 #[derive(Clone, Copy, Debug)]
 pub enum Sampling {
     Hold,
@@ -19,11 +25,17 @@ pub enum Sampling {
     Tustin(f64),
 }
 
+/// One of the system's inputs, `wait` samples late.
+#[derive(Clone, Copy)]
+struct Tap {
+    input: usize,
+    wait: usize,
+}
+
 /// A plain discrete state space, each of whose inputs is one of the system's, some samples late.
 pub struct Discrete {
     core: Realization,
-    /// The input and the number of samples.
-    taps: Vec<(usize, usize)>,
+    taps: Vec<Tap>,
     inputs: usize,
     /// Where the core's poles are, by way of the continuous ones.
     poles: Vec<Complex>,
@@ -59,7 +71,7 @@ impl Discrete {
                         (newer[i], older[i]) = (rest[at], whole.forced[at] - rest[at]);
                     }
                     columns.extend([newer, older]);
-                    taps.extend([(input, wait), (input, wait + 1)]);
+                    taps.extend([Tap { input, wait }, Tap { input, wait: wait + 1 }]);
                 }
                 let growth = Array2::from_shape_vec((n, n), whole.growth).expect("a square");
                 let moved = concatenate![
@@ -77,7 +89,7 @@ impl Discrete {
                         interpolation(part / interval, omega * interval).into_iter().zip(0..)
                     {
                         columns.push(&mapped.column(n + j) * weight);
-                        taps.push((input, wait + later));
+                        taps.push(Tap { input, wait: wait + later });
                     }
                 }
                 (
@@ -104,7 +116,7 @@ impl Discrete {
     pub fn matrix(&self) -> Result<(Array2<f64>, usize)> {
         let (own, outputs) = (self.core.states, self.core.shape().0);
         let mut depths = vec![0; self.inputs];
-        self.taps.iter().for_each(|&(input, wait)| depths[input] = depths[input].max(wait));
+        self.taps.iter().for_each(|&Tap { input, wait }| depths[input] = depths[input].max(wait));
         let n = own + depths.iter().sum::<usize>();
         memory::require::<f64>(&[3, n + outputs, n + self.inputs])?;
         let place = |input: usize, wait: usize| match wait {
@@ -115,7 +127,8 @@ impl Discrete {
             |i: usize| self.core.units.get(i).copied().filter(|&unit| unit != 0.0).unwrap_or(1.0);
         let mut matrix = Array2::zeros((n + outputs, n + self.inputs));
         for ((i, j), &entry) in self.core.matrix.indexed_iter() {
-            let column = j.checked_sub(own).map_or(j, |k| place(self.taps[k].0, self.taps[k].1));
+            let column =
+                j.checked_sub(own).map_or(j, |k| place(self.taps[k].input, self.taps[k].wait));
             matrix[[if i < own { i } else { n + i - own }, column]] += entry * unit(i) / unit(j);
         }
         for (input, &depth) in depths.iter().enumerate() {
@@ -128,10 +141,10 @@ impl Discrete {
     /// rounding them leaves the response alone, which fast sampling of a high order does not.
     pub fn polynomials(&self) -> Result<(Vec<f64>, Vec<f64>, bool)> {
         let (n, den) = (self.core.states, Polynomial::from_roots(&self.poles).to_descending());
-        let length = n + 1 + self.taps.iter().map(|tap| tap.1).max().unwrap_or(0);
+        let length = n + 1 + self.taps.iter().map(|tap| tap.wait).max().unwrap_or(0);
         memory::require::<f64>(&[4, length])?;
         let (mut num, markov) = (vec![0.0; length], self.core.markov(n + 1)?);
-        for (j, &(_, wait)) in self.taps.iter().enumerate() {
+        for (j, &Tap { wait, .. }) in self.taps.iter().enumerate() {
             for k in 0..=n {
                 num[wait + k] += (0..=k).map(|i| den[i] * markov[[k - i, 0, j]]).sum::<f64>();
             }
@@ -140,7 +153,8 @@ impl Discrete {
         let gaps = self.poles.iter().map(|pole| (1.0 - pole).norm()).filter(|&gap| gap > 0.0);
         let slowest = gaps.clone().fold(1.0, f64::min);
         let nearness = gaps.clone().product::<f64>() * slowest.powi((n - gaps.count()) as i32);
-        let is_sound = f64::EPSILON * den.iter().map(|c| c.abs()).sum::<f64>() < 1e-5 * nearness;
+        let is_sound = f64::EPSILON * den.iter().map(|c| c.abs()).sum::<f64>()
+            < MOST_ROUNDING_EFFECT * nearness;
         Ok((num, den, is_sound))
     }
 }
@@ -148,10 +162,10 @@ impl Discrete {
 /// The weights of neighbouring samples, newest first, for the `share` of the way to the second. They
 /// are exact for a constant and for a wave that turns by `angle` in a sample.
 fn interpolation(share: f64, angle: f64) -> Vec<f64> {
-    if angle < 1e-4 || share == 0.0 || share == 1.0 {
+    if angle < SMALL_ANGLE || share == 0.0 || share == 1.0 {
         return vec![1.0 - share, share];
     }
-    // About the middle one of three, the even part and the odd part of the wave are apart.
+    // About the middle one of three samples, the wave's even and odd parts can be matched separately.
     let ahead = (1.0 - share) * angle;
     let (even, odd) =
         (((0.5 * ahead).sin() / (0.5 * angle).sin()).powi(2), ahead.sin() / angle.sin());

@@ -8,6 +8,28 @@ use crate::numeric::exponential::Flow;
 use crate::numeric::lu;
 use crate::pade::{Band, corner_range, rational_approximation};
 
+/// In samples. In a longer delay, rounding would blur the part of a sample that is left over.
+const LONGEST_WAIT: usize = 1_000_000_000;
+/// Up to this many samples of delay are kept as they are.
+const EXACT_SAMPLES: usize = 8;
+
+/// The error of a shortened run of all-passes falls as the square of its samples. So it gets one
+/// section, and this number over that square more.
+const SECTION_BUDGET: usize = 4000;
+/// A delay within this share of a whole number of samples is that number. A short delay is judged as if
+/// it were so many samples long.
+const DELAY_ROUNDING: f64 = 1e-13;
+const LEAST_JUDGED_SAMPLES: f64 = 10.0;
+/// A plant with more states stays a state space, since its polynomials would lose digits.
+const MOST_POLYNOMIAL_STATES: usize = 8;
+
+/// The modes that approximate a half-order plant run from this share of its lowest corner up to this
+/// multiple of the sampling rate, where they settle well within a sample.
+const BELOW_CORNER: f64 = 1e-4;
+const ABOVE_SAMPLING_RATE: f64 = 300.0;
+/// The step between the logarithms of their rates, for an error near 1e-5 with few states.
+const MODE_SPACING: f64 = 0.85;
+
 /// `x[k+1] = x + growth x + newer u[k - wait] + older u[k - wait - 1]`, and
 /// `y[k] = output x + direct u[k - wait - 1]`. It is exact for any delay.
 pub struct Held {
@@ -20,20 +42,16 @@ pub struct Held {
     pub direct: f64,
 }
 
-const LONGEST_WAIT: usize = 1_000_000_000;
-/// Up to this many samples of delay are kept as they are.
-const EXACT_SAMPLES: usize = 8;
-
-/// A half-order system's stand-in over the time scales that the samples can show; any other as it is.
+/// A half-order system's rational approximation over the time scales that the samples can show; any other as it is.
 pub(crate) fn rational_for_sampling(system: &System, interval: f64) -> Result<System> {
     if !system.is_half_order() {
         return Ok(system.clone());
     }
     let (low, high) = corner_range(system)?;
     let band = Band {
-        low: 1e-4 * low.min(1.0 / interval),
-        high: (300.0 / interval).max(high),
-        spacing: 0.85,
+        low: BELOW_CORNER * low.min(1.0 / interval),
+        high: (ABOVE_SAMPLING_RATE / interval).max(high),
+        spacing: MODE_SPACING,
     };
     rational_approximation(system, band)
 }
@@ -43,9 +61,10 @@ pub(crate) fn cut_into_samples(delay: f64, interval: f64) -> Result<(usize, f64)
     if delay / interval > LONGEST_WAIT as f64 {
         return Err(Error::Limit { what: "the delay in samples", limit: LONGEST_WAIT, hint: "" });
     }
-    let wait = ((delay / interval * (1.0 - 1e-13)).ceil() as usize).saturating_sub(1);
+    let wait = ((delay / interval * (1.0 - DELAY_ROUNDING)).ceil() as usize).saturating_sub(1);
     let part = delay - wait as f64 * interval;
-    Ok((wait, if part > interval - 1e-13 * delay.max(10.0 * interval) { interval } else { part }))
+    let slack = DELAY_ROUNDING * delay.max(LEAST_JUDGED_SAMPLES * interval);
+    Ok((wait, if part > interval - slack { interval } else { part }))
 }
 
 impl Held {
@@ -97,7 +116,7 @@ impl Held {
         matrix.slice_mut(s![n, ..n]).assign(&self.output);
         matrix[[n, n]] = self.direct + half * self.output.dot(&difference);
         let realization = Realization::plain(matrix, n)?;
-        let ratio = if n <= 8 { realization.to_ratio()? } else { None };
+        let ratio = if n <= MOST_POLYNOMIAL_STATES { realization.to_ratio()? } else { None };
         let prompt = ratio.map_or_else(|| System::from(realization), System::from);
         prompt.times(&samples_of_delay(self.wait + 1, self.interval)?.into())
     }
@@ -106,13 +125,22 @@ impl Held {
 /// `z^-count` in w. A long run of all-passes becomes a few and a pure delay, with the same phase to
 /// third order. That errs by under 1e-4 radians up to a lag of half a turn, and not at all in gain.
 fn samples_of_delay(count: usize, interval: f64) -> Result<Ratio> {
-    let sections = count.min(EXACT_SAMPLES).min(1 + 4000 / (count * count));
+    let sections = count.min(EXACT_SAMPLES).min(1 + SECTION_BUDGET / (count * count));
     let time = interval * (count as f64 / sections as f64).cbrt();
     let rest =
         if sections == count { 0.0 } else { count as f64 * interval - sections as f64 * time };
     let section = Ratio::from_coefficients(&[-0.5 * time, 1.0], &[0.5 * time, 1.0], 0.0)?;
     (0..sections)
         .try_fold(Ratio::from_coefficients(&[1.0], &[1.0], rest)?, |all, _| all.times(&section))
+}
+
+/// The plant as a controller under `law` sees it. If the law samples, that is a function of w.
+pub fn seen_by(law: &Law, plant: &System) -> Result<System> {
+    let late = plant.delayed(law.delay)?;
+    match law.sample_time {
+        Some(h) => Held::new(&late, h)?.in_w()?.times(&law.mean(law.earlier_outputs)?.into()),
+        None => Ok(late),
+    }
 }
 
 #[cfg(test)]
@@ -128,14 +156,5 @@ mod tests {
             let value = response(&late, &[2.0 * (0.5 * omega).tan()]).unwrap()[0];
             assert!((value.arg() + 3.0).abs() < 1e-4, "{count}");
         }
-    }
-}
-
-/// The plant as a controller under `law` sees it. If the law samples, that is a function of w.
-pub fn seen_by(law: &Law, plant: &System) -> Result<System> {
-    let late = plant.delayed(law.delay)?;
-    match law.sample_time {
-        Some(h) => Held::new(&late, h)?.in_w()?.times(&law.mean(law.earlier_outputs)?.into()),
-        None => Ok(late),
     }
 }

@@ -11,6 +11,14 @@ use crate::numeric::node_map::NodeMap;
 use crate::numeric::sparse::Sparse;
 use crate::numeric::{max_abs, memory};
 
+/// The room that is asked for: copies of the matrix, and transitions over different durations.
+const MATRIX_COPIES: usize = 3;
+const TRANSITIONS: usize = 8;
+/// An implicit step factors a matrix with [`TERMS`] rows for each source. With more than a few sources
+/// that counts, at this many multiplications times the cube of the rows.
+const FEW_SOURCES: usize = 4;
+const FACTORING_COST: usize = 10;
+
 pub struct Channel {
     pub delay: f64,
     pub source: usize,
@@ -25,7 +33,8 @@ pub struct Stride {
     pub map: Option<NodeMap>,
     pub uses: usize,
     /// The factored `I - J`, where J maps the sources' pieces to what they cause in the same step.
-    pub own_step: Option<Option<Lu>>,
+    /// `Some(None)` if it is singular.
+    pub implicit: Option<Option<Lu>>,
 }
 
 pub struct Dynamics {
@@ -46,8 +55,10 @@ impl Dynamics {
     /// `sources` gives for each channel the first that delays the same signal.
     pub fn new(realization: &Realization, sources: &[usize], unit: Option<f64>) -> Result<Self> {
         let (n, k, matrix) = (realization.states, realization.internal(), &realization.matrix);
-        // A copy of the matrix, and some transitions.
-        memory::require::<f64>(&[3 * matrix.nrows() + 8 * n, n + TERMS * (matrix.ncols() - n)])?;
+        memory::require::<f64>(&[
+            MATRIX_COPIES * matrix.nrows() + TRANSITIONS * n,
+            n + TERMS * (matrix.ncols() - n),
+        ])?;
         let distinct: Vec<usize> = (0..sources.len()).filter(|&i| sources[i] == i).collect();
         let rows: Vec<usize> = distinct.iter().map(|i| n + i).chain(k..matrix.nrows()).collect();
         let signals = matrix.select(Axis(0), &rows);
@@ -61,6 +72,11 @@ impl Dynamics {
             .into_iter()
             .find(|time| time.is_normal());
         let unit = unit.or(natural).unwrap_or(1.0);
+        let factoring = if distinct.len() > FEW_SOURCES {
+            (distinct.len() * TERMS).pow(3) * FACTORING_COST
+        } else {
+            0
+        };
         Ok(Self {
             flow: Flow::new(realization.a(), matrix.slice(s![..n, n..]), unit),
             from_state: Sparse::new(signals.slice(s![.., ..n])),
@@ -69,8 +85,7 @@ impl Dynamics {
             states: n,
             sources: distinct.len(),
             unit,
-            map_cost: NodeMap::cost(n, matrix.ncols() - n)
-                + (distinct.len() * TERMS).pow(3) * 10 * usize::from(distinct.len() > 4),
+            map_cost: NodeMap::cost(n, matrix.ncols() - n) + factoring,
             strides: Vec::new(),
         })
     }

@@ -8,6 +8,9 @@ use crate::numeric::memory;
 /// The order of a mesh point that no kink is known at.
 pub const SMOOTH: u8 = u8::MAX;
 
+/// Old cells are dropped in batches of more than this, since each drop moves all the others.
+const LEAST_DROPPED: usize = 64;
+
 #[derive(Clone, Copy)]
 struct Cell {
     start: f64,
@@ -26,6 +29,12 @@ pub struct Window {
     pub width: f64,
     /// Times this close together are the same time.
     pub slack: f64,
+}
+
+/// The values at a window's nodes. Only the first `count` lie in the past, and are known.
+pub struct PastNodes {
+    pub values: Lanes,
+    pub count: usize,
 }
 
 pub struct History {
@@ -67,7 +76,7 @@ impl History {
     /// Drops the cells that no cursor will read again, once they are most of the memory.
     pub fn forget(&mut self, cursors: &mut [usize]) {
         let dead = cursors.iter().copied().min().unwrap_or(self.cells.len() - 1);
-        if dead > 64 && 2 * dead > self.cells.len() {
+        if dead > LEAST_DROPPED && 2 * dead > self.cells.len() {
             self.cells.drain(..dead);
             self.pieces.drain(..dead * self.sources);
             cursors.iter_mut().for_each(|cursor| *cursor -= dead);
@@ -114,9 +123,8 @@ impl History {
         Some(Piece::through(Fma::PLAIN, &piece.at_each(Fma::PLAIN, &points)))
     }
 
-    /// The values at the window's nodes, and how many of those lie in the past.
     #[inline(always)]
-    pub fn at_nodes(&self, window: &Window) -> (Lanes, usize) {
+    pub fn at_nodes(&self, window: &Window) -> PastNodes {
         let (mut values, mut done, mut index) = ([0.0; TERMS], 0, window.cell);
         let times = NODES.map(|node| window.start + node * window.width);
         while done < TERMS && index < self.cells.len() {
@@ -135,7 +143,7 @@ impl History {
             }
             (done, index) = (count, index + 1);
         }
-        (values, done)
+        PastNodes { values, count: done }
     }
 
     /// Whether `fit` follows every cell of the window. Nodes alone could step over a short one.
@@ -147,6 +155,7 @@ impl History {
             && std::iter::once(first).chain(self.inside(window)).all(|(index, cell)| {
                 let (from, to) =
                     (cell.start.max(window.start), (cell.start + cell.width).min(last));
+                // Both ends, and two points between them.
                 let times = [from, 0.7 * from + 0.3 * to, 0.3 * from + 0.7 * to, to];
                 let stored = self
                     .piece(index, window.source)

@@ -4,11 +4,15 @@
 //! and the signals that it gives are interpolated by polynomials again. That interpolation is the
 //! only approximation, and the step is cut until its error is negligible. Steps end on the kinks
 //! that matter. A step may be longer than a delay; that channel then reads the step's own result,
-//! which is solved for.
+//! which is solved for (an implicit step).
+//!
+//! A channel is one delay, and its source is the signal that enters it. A kink of order k is a time
+//! at which a signal's k-th derivative jumps. The stride is the step length that the error control
+//! asks for; an event or a kink can cut a step shorter.
 
 pub mod dynamics;
 pub mod history;
-mod own_step;
+mod implicit;
 mod propagate;
 mod run;
 pub mod switched;
@@ -19,7 +23,7 @@ use multiversion::multiversion;
 use self::dynamics::{Channel, Dynamics, Stride};
 use self::history::{History, SMOOTH, Window};
 pub use self::run::{Effort, Segment, run, run_with};
-use self::tolerance::{Scale, leftovers};
+use self::tolerance::{Scale, cancellation_errors};
 use crate::error::{Error, Result};
 use crate::model::Realization;
 use crate::numeric::chebyshev::{Lanes, Piece, TERMS};
@@ -27,18 +31,55 @@ use crate::numeric::exponential::SERIES_REACH;
 use crate::numeric::fma::{Fma, fma};
 use crate::numeric::max_abs;
 
-/// Times that differ by this share are the same time.
+/// Times that differ by this share are the same time: a sum of steps gathers rounding error.
 const TIME_SLACK: f64 = 64.0 * f64::EPSILON;
-/// The most steps, beyond twenty for each input sample.
+/// Ends a run that would never finish. Each input sample adds a few steps to this allowance.
 pub const MAX_STEPS: usize = 5_000_000;
 pub const TOO_MANY_STEPS: Error = Error::Limit {
     what: "the number of time steps",
     limit: MAX_STEPS,
     hint: ": the response holds too many oscillations or jumps; ask for a shorter time",
 };
-/// Steps are tabulated if that costs less than this, and may outrun a delay if less than this.
+/// The cost of tabulating a step, in multiplications. A cheap table is made at first use. An implicit
+/// step needs as much work, so none is tried where that is not affordable.
 const CHEAP_MAP: usize = 400_000;
 const AFFORDABLE_MAP: usize = 3_000_000_000;
+
+/// A step of this many times the slack is not cut further, since its ends could not be told apart.
+/// At time 0 the slack is zero, and a floor well above underflow takes its place.
+const SHORTEST_STEP_IN_SLACKS: f64 = 16.0;
+const SHORTEST_STEP: f64 = 1e-280;
+/// A signal or a time beyond this counts as an overflow, while sums of them are still finite.
+const LARGEST_VALUE: f64 = 1e290;
+
+/// An implicit step costs about three explicit ones, and twenty the first time. So it must span several
+/// delays to pay, and more of them early in a run, which may end before the first cost is recovered.
+const LEAST_IMPLICIT_DELAYS: f64 = 4.0;
+const LEAST_EARLY_IMPLICIT_DELAYS: f64 = 16.0;
+const EARLY_STEPS: usize = 24;
+
+/// After a failure the stride is halved until it is under this share of the step that failed.
+const RETRY_SHARE: f64 = 0.75;
+/// A step of this share of the stride counts as a whole one, whatever the rounding.
+const WHOLE_STRIDE: f64 = 0.99;
+/// Pairs of a roughness and the factor by which the stride may grow below it. Roughness goes as the
+/// eighth power of the width, so each doubling needs about 256 times less.
+const GROWTH_BY_ROUGHNESS: [(f64, f64); 4] = [(5e-4, 16.0), (0.1, 8.0), (30.0, 4.0), (8e3, 2.0)];
+/// The share of a signal's size on a failed step that still counts towards its scale. It is small, so
+/// that the shorter steps that follow are not judged too loosely.
+const FAILED_STEP_SHARE: f64 = 0.01;
+
+/// A delayed signal is fitted to pieces that have errors of their own, so it is allowed a multiple.
+const DELAYED_ERROR_FACTOR: f64 = 4.0;
+/// The error of a time, as a share of the slack. Times a signal's slope, it is an error that no shorter
+/// step removes.
+const TIME_ERROR_SHARE: f64 = 0.1;
+
+/// Looking for signals that cancel costs time, so a short run does without, and a long one looks only
+/// every few steps. Where the search is on from the start, it also follows each of the first steps.
+const CANCELLATION_FROM: usize = 1000;
+const CANCELLATION_EVERY: usize = 4;
+const CANCELLATION_FIRST_STEPS: usize = 8;
 
 /// A step that has been tried, and is accurate for the inputs that it was given.
 pub struct Tried<'a> {
@@ -62,7 +103,7 @@ pub enum Review {
     Abandon,
 }
 
-/// What sets the external inputs of a step, and has the last word on it.
+/// Sets the external inputs of a step, and may then reject or shorten it.
 pub trait Driver {
     fn fill(&mut self, start: f64, end: f64, inputs: &mut [Piece]);
 
@@ -94,14 +135,14 @@ pub(crate) struct Stepper {
     /// The step to try next: the shortest delay times a power of two.
     stride: f64,
     /// Steps to wait before trying a longer stride again.
-    patience: u32,
+    steps_before_growth: u32,
     steps_taken: usize,
-    /// Whether the whole run is too few delays long for outrunning them to pay.
+    /// Whether the whole run is too few delays long for implicit steps to pay.
     is_brief: bool,
     /// The entry of `strides` that the present step uses, if any.
     tabulated: Option<usize>,
 
-    /// The channels' deliveries, then the external inputs.
+    /// The delayed signals, then the external inputs.
     inputs: Vec<Piece>,
     input_powers: Vec<Lanes>,
     /// Each state at the nodes.
@@ -110,11 +151,11 @@ pub(crate) struct Stepper {
     signals: Vec<Piece>,
     /// The rounding error of each signal, which no shorter step would reduce.
     noise: Vec<f64>,
-    /// For a signal whose terms cancel, the error that those terms are allowed. It is all that is left.
-    leftover: Vec<f64>,
+    /// For a signal whose terms cancel, the error that those terms are allowed; otherwise zero.
+    cancellation_error: Vec<f64>,
     term_sizes: Vec<f64>,
-    /// Looking for such signals costs time, so it starts only after this many steps.
-    pub wary_from: usize,
+    /// The step from which such signals are looked for.
+    pub cancellation_from: usize,
 }
 
 /// Returns the step's width, unless the driver abandons it.
@@ -125,18 +166,21 @@ pub(crate) fn take_step<D: Driver>(
     next_event: f64,
 ) -> Result<Option<f64>> {
     let (fma, time) = (fma!(), stepper.time);
-    let shortest = (16.0 * stepper.slack()).max(1e-280);
+    let shortest = (SHORTEST_STEP_IN_SLACKS * stepper.slack()).max(SHORTEST_STEP);
     let mut target = next_event;
     loop {
         let mut stride = stepper.stride;
-        // Only tabulated lengths may outrun a delay, so such steps close in on the target by halves.
+        // Only tabulated lengths may exceed a delay, so such steps near the target by halves.
         while stride > stepper.shortest_delay && time + stride > target + TIME_SLACK * target {
             stride *= 0.5;
         }
-        // Outrunning a delay costs about three steps each time, and twenty the first time.
-        let least_gain = if stepper.steps_taken < 24 { 16.0 } else { 4.0 };
+        let least_delays = if stepper.steps_taken < EARLY_STEPS {
+            LEAST_EARLY_IMPLICIT_DELAYS
+        } else {
+            LEAST_IMPLICIT_DELAYS
+        };
         if stepper.is_brief
-            || stride < least_gain * stepper.shortest_delay
+            || stride < least_delays * stepper.shortest_delay
             || stepper.dynamics.map_cost > AFFORDABLE_MAP
         {
             stride = stride.min(stepper.shortest_delay);
@@ -148,8 +192,8 @@ pub(crate) fn take_step<D: Driver>(
         };
         let (channels, forced) = (stepper.dynamics.channels.len(), width <= shortest);
         driver.fill(time, end, &mut stepper.inputs[channels..]);
-        if stepper.steps_taken == 0 && stepper.wary_from == 0 {
-            stepper.find_leftovers();
+        if stepper.steps_taken == 0 && stepper.cancellation_from == 0 {
+            stepper.find_cancellations();
         }
         let trial = loop {
             let trial = stepper.attempt(fma, width, width == stride, forced);
@@ -176,16 +220,16 @@ pub(crate) fn take_step<D: Driver>(
             }
             Trial::EndAt(kink) if kink > time + stepper.slack() && kink < end - stepper.slack() => {
                 target = kink;
-                // A step past a delay always holds some faint kink, which may not be the trouble.
+                // An implicit step always holds some faint kink, so its length may be the real cause.
                 if stride > stepper.shortest_delay {
                     stepper.stride = 0.5 * stride;
                 }
             }
             _ => {
-                while stepper.stride > 0.75 * width {
+                while stepper.stride > RETRY_SHARE * width {
                     stepper.stride *= 0.5;
                 }
-                stepper.patience = 1;
+                stepper.steps_before_growth = 1;
             }
         }
     }
@@ -211,7 +255,7 @@ impl Stepper {
             cursors: vec![0; realization.delays.len()],
             scales: vec![Scale::default(); signals],
             stride,
-            patience: 0,
+            steps_before_growth: 0,
             steps_taken: 0,
             is_brief: false,
             tabulated: None,
@@ -221,9 +265,9 @@ impl Stepper {
             moving_state: vec![0.0; n],
             signals: vec![Piece::default(); signals],
             noise: vec![0.0; signals],
-            leftover: vec![0.0; signals],
+            cancellation_error: vec![0.0; signals],
             term_sizes: Vec::new(),
-            wary_from: 1000,
+            cancellation_from: CANCELLATION_FROM,
         }
     }
 
@@ -256,8 +300,8 @@ impl Stepper {
             } else if let Some(piece) = self.history.within_one_cell(&window) {
                 self.inputs[channel] = piece;
             } else {
-                self.inputs[channel] = Piece::through(fma, &self.history.at_nodes(&window).0);
-                if let Some(failure) = self.check_delivery(channel, width).filter(|_| !forced) {
+                self.inputs[channel] = Piece::through(fma, &self.history.at_nodes(&window).values);
+                if let Some(failure) = self.check_delayed(channel, width).filter(|_| !forced) {
                     return failure;
                 }
             }
@@ -267,8 +311,8 @@ impl Stepper {
         if implicit.is_empty() {
             self.propagate(fma, width);
         } else {
-            let solved = self.solve_own_step(fma, &implicit, width);
-            let failure = implicit.iter().find_map(|&channel| self.check_delivery(channel, width));
+            let solved = self.solve_implicit(fma, &implicit, width);
+            let failure = implicit.iter().find_map(|&channel| self.check_delayed(channel, width));
             if let Some(failure) =
                 failure.or((!solved).then_some(Trial::TooLong)).filter(|_| !forced)
             {
@@ -280,23 +324,24 @@ impl Stepper {
         for ((signal, scale), noise) in self.signals.iter().zip(&mut self.scales).zip(&self.noise) {
             let size = signal.size();
             let fine = signal.tail() <= scale.tolerance(size, width) + noise && size.is_finite();
-            // A signal that starts like t^20 looks the same however short the step is. Its size
-            // on the longer step, whose node values are exact, ends that descent.
+            // A signal that starts like t^20 has the same relative error however short the step is.
+            // Its size on the longer step, whose node values are exact, gives it a scale to be judged by.
             if !fine && trusted && size.is_finite() {
-                scale.record(0.01 * size, width);
+                scale.record(FAILED_STEP_SHARE * size, width);
             }
             resolved &= fine;
         }
         if resolved || forced { Trial::Good } else { Trial::TooLong }
     }
 
+    /// The failure, if the polynomial that was fitted to a delayed signal does not follow its past.
     #[inline(always)]
-    fn check_delivery(&self, channel: usize, width: f64) -> Option<Trial> {
+    fn check_delayed(&self, channel: usize, width: f64) -> Option<Trial> {
         let (window, fit) = (self.window(channel, width), &self.inputs[channel]);
-        let tolerance = 4.0
+        let tolerance = DELAYED_ERROR_FACTOR
             * (self.scales[window.source].tolerance(fit.size(), width)
                 + self.noise[window.source]
-                + 0.1 * window.slack * fit.variation() / width);
+                + TIME_ERROR_SHARE * window.slack * fit.variation() / width);
         if self.history.agrees(&window, fit, tolerance) {
             return None;
         }
@@ -308,16 +353,21 @@ impl Stepper {
 
     fn stride_index(&mut self, width: f64) -> usize {
         self.dynamics.strides.iter().position(|stride| stride.width == width).unwrap_or_else(|| {
-            self.dynamics.strides.push(Stride { width, map: None, uses: 0, own_step: None });
+            self.dynamics.strides.push(Stride { width, map: None, uses: 0, implicit: None });
             self.dynamics.strides.len() - 1
         })
     }
 
-    fn find_leftovers(&mut self) {
+    fn find_cancellations(&mut self) {
         self.term_sizes.clear();
         self.term_sizes
             .extend(self.state.iter().map(|x| x.abs()).chain(self.inputs.iter().map(Piece::size)));
-        leftovers(&self.dynamics, &self.scales, &mut self.term_sizes, &mut self.leftover);
+        cancellation_errors(
+            &self.dynamics,
+            &self.scales,
+            &mut self.term_sizes,
+            &mut self.cancellation_error,
+        );
     }
 
     #[inline(always)]
@@ -325,7 +375,7 @@ impl Stepper {
         let mut roughness = 0.0f64;
         for ((signal, scale), noise) in self.signals.iter().zip(&mut self.scales).zip(&self.noise) {
             let size = signal.size();
-            if size.is_nan() || size > 1e290 || end > 1e290 {
+            if size.is_nan() || size > LARGEST_VALUE || end > LARGEST_VALUE {
                 return Err(Error::Overflow { time: self.time });
             }
             scale.record(size, width);
@@ -335,23 +385,23 @@ impl Stepper {
         }
         // The last coefficients are rounding error on an easy step, so the middle ones, which grow
         // as the eighth power of the width, tell how much longer the next can be.
-        if self.patience > 0 {
-            self.patience -= 1;
-        } else if width >= self.stride.min(self.shortest_delay) * 0.99 {
-            let limits = [(5e-4, 16.0), (0.1, 8.0), (30.0, 4.0), (8e3, 2.0)];
-            let growth =
-                limits.iter().find(|limit| roughness < limit.0).map_or(1.0, |limit| limit.1);
-            while self.stride < 0.99 * growth * width {
+        if self.steps_before_growth > 0 {
+            self.steps_before_growth -= 1;
+        } else if width >= self.stride.min(self.shortest_delay) * WHOLE_STRIDE {
+            let allowed = GROWTH_BY_ROUGHNESS.iter().find(|&&(limit, _)| roughness < limit);
+            let growth = allowed.map_or(1.0, |&(_, growth)| growth);
+            while self.stride < WHOLE_STRIDE * growth * width {
                 self.stride *= 2.0;
             }
         }
         self.state.iter_mut().zip(&self.path).for_each(|(x, values)| *x = values[TERMS - 1]);
         self.history.push(width, end, self.kink, &self.signals)?;
         (self.time, self.kink, self.steps_taken) = (end, SMOOTH, self.steps_taken + 1);
-        if self.steps_taken > self.wary_from
-            && (self.steps_taken.is_multiple_of(4) || self.steps_taken < 8)
+        if self.steps_taken > self.cancellation_from
+            && (self.steps_taken.is_multiple_of(CANCELLATION_EVERY)
+                || self.steps_taken < CANCELLATION_FIRST_STEPS)
         {
-            self.find_leftovers();
+            self.find_cancellations();
         }
         let slack = self.slack();
         for (channel, cursor) in self.dynamics.channels.iter().zip(&mut self.cursors) {

@@ -10,6 +10,12 @@ use crate::numeric::exponential::SERIES_REACH;
 use crate::numeric::fma::Fma;
 use crate::numeric::node_map::NodeMap;
 
+/// A costly table is made once its step has been taken this often for each state. By then, going
+/// without it has cost about as much.
+const USES_PER_STATE: usize = 2;
+/// The rounding error of a signal, relative to the sum of its terms' sizes.
+const ROUNDING: f64 = 16.0 * f64::EPSILON;
+
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn trace(stepper: &mut Stepper, width: f64) {
     stepper.trace(width);
@@ -61,7 +67,7 @@ impl Stepper {
         let map = self.tabulated.and_then(|index| {
             let stride = &mut strides[index];
             stride.uses += 1;
-            let pays = *map_cost < CHEAP_MAP || stride.uses > 2 * *states;
+            let pays = *map_cost < CHEAP_MAP || stride.uses > USES_PER_STATE * *states;
             pays.then(|| {
                 &*stride
                     .map
@@ -86,7 +92,7 @@ impl Stepper {
                     self.dynamics.channels.get(j).map(|c| self.scales[c.source].past(width));
                 size += weight.abs() * self.inputs[j].0[0].abs().max(whole.unwrap_or(0.0));
             }
-            *noise = 16.0 * f64::EPSILON * size + self.leftover[row];
+            *noise = ROUNDING * size + self.cancellation_error[row];
         }
     }
 }

@@ -10,6 +10,11 @@ use crate::numeric::chebyshev::Piece;
 use crate::numeric::{add_scaled, interrupt};
 use crate::time::drive::Drive;
 
+/// Each input sample can cut steps short, so it adds this many to [`MAX_STEPS`].
+const STEPS_PER_SAMPLE: usize = 20;
+/// A run of fewer delays than this is over before implicit steps repay their first cost.
+const BRIEF_RUN_DELAYS: f64 = 40.0;
+
 /// One accepted step.
 pub struct Segment<'a> {
     pub start: f64,
@@ -30,7 +35,7 @@ pub fn run(
 pub struct Effort {
     /// Where `observe` is known to break off.
     pub horizon: Option<f64>,
-    /// For a stand-in that is itself only good to about 1e-7.
+    /// Loosens the tolerance, for a rational approximation that is itself only good to about 1e-7.
     pub is_rough: bool,
 }
 
@@ -42,10 +47,11 @@ pub fn run_with(
 ) -> Result<()> {
     let dynamics = Dynamics::new(realization, &realization.channel_sources(), None)?;
     let mut stepper = Stepper::new(dynamics, realization);
-    stepper.is_brief = effort.horizon.is_some_and(|end| end < 40.0 * stepper.shortest_delay);
+    stepper.is_brief =
+        effort.horizon.is_some_and(|end| end < BRIEF_RUN_DELAYS * stepper.shortest_delay);
     stepper.scales.iter_mut().for_each(|scale| scale.is_rough = effort.is_rough);
-    let (mut sample, mut bend, mut kicks) = (0, 0, drive.kicks);
-    for taken in 0..MAX_STEPS + 20 * drive.times.len() {
+    let (mut sample, mut bend, mut jumps) = (0, 0, drive.jumps);
+    for taken in 0..MAX_STEPS + STEPS_PER_SAMPLE * drive.times.len() {
         interrupt::check_at(taken)?;
         let now = stepper.time + stepper.slack();
         while drive.times.get(sample + 1).is_some_and(|&time| time <= now) {
@@ -54,11 +60,11 @@ pub fn run_with(
         if bend <= sample {
             (bend, stepper.kink) = (drive.next_bend(sample), 0);
         }
-        while let Some((kick, rest)) = kicks.split_first().filter(|(kick, _)| kick.time <= now) {
-            add_scaled(&mut stepper.state, 1.0, &kick.change);
-            (kicks, stepper.kink) = (rest, 0);
+        while let Some((jump, rest)) = jumps.split_first().filter(|(jump, _)| jump.time <= now) {
+            add_scaled(&mut stepper.state, 1.0, &jump.change);
+            (jumps, stepper.kink) = (rest, 0);
         }
-        let events = drive.times.get(bend).into_iter().chain(kicks.first().map(|kick| &kick.time));
+        let events = drive.times.get(bend).into_iter().chain(jumps.first().map(|jump| &jump.time));
         let start = stepper.time;
         let width = take_step(
             &mut stepper,

@@ -9,13 +9,13 @@ use crate::model::Realization;
 use crate::numeric::chebyshev::Piece;
 use crate::time::responses::read_segment;
 
-/// The tables of this many modes are kept for their return.
+/// The tables of modes that were left are kept in case they return. This bounds their memory.
 const KEPT_MODES: usize = 256;
 
 pub struct Switched {
     stepper: Stepper,
     mode: Vec<usize>,
-    resting: HashMap<Vec<usize>, Dynamics>,
+    other_modes: HashMap<Vec<usize>, Dynamics>,
 }
 
 /// Signals that are equal in one mode may differ in the next, so no channels share their past.
@@ -26,8 +26,8 @@ fn dynamics(realization: &Realization, unit: Option<f64>) -> Result<Dynamics> {
 impl Switched {
     pub fn new(mode: Vec<usize>, realization: &Realization, state: Vec<f64>) -> Result<Self> {
         let mut stepper = Stepper::new(dynamics(realization, None)?, realization);
-        (stepper.state, stepper.wary_from) = (state, 0);
-        Ok(Self { stepper, mode, resting: HashMap::new() })
+        (stepper.state, stepper.cancellation_from) = (state, 0);
+        Ok(Self { stepper, mode, other_modes: HashMap::new() })
     }
 
     pub fn time(&self) -> f64 {
@@ -58,14 +58,14 @@ impl Switched {
         build: impl FnOnce() -> Result<Realization>,
     ) -> Result<()> {
         if mode != self.mode {
-            let next = match self.resting.remove(&mode) {
+            let next = match self.other_modes.remove(&mode) {
                 Some(known) => known,
                 None => dynamics(&build()?, Some(self.stepper.dynamics.unit))?,
             };
-            if self.resting.len() >= KEPT_MODES {
-                self.resting.clear();
+            if self.other_modes.len() >= KEPT_MODES {
+                self.other_modes.clear();
             }
-            self.resting.insert(
+            self.other_modes.insert(
                 std::mem::replace(&mut self.mode, mode),
                 std::mem::replace(&mut self.stepper.dynamics, next),
             );

@@ -5,8 +5,15 @@ use super::dynamics::Dynamics;
 /// The error allowed on one step, relative to the signal.
 const TOLERANCE: f64 = 1e-11;
 const ROUGH_TOLERANCE: f64 = 1e-7;
-/// A signal that has never reached this share of its terms is what their errors leave.
+/// A signal that has never reached this share of its terms counts as cancelled: it is only their error.
 const CANCELLED: f64 = 1e-7;
+
+/// Several terms add their errors, so a cancelled signal is allowed this many times the tolerance.
+const CANCELLED_ERROR_FACTOR: f64 = 5.0;
+/// Each pass follows the terms back through one more state or delay.
+const LOOK_BACK_PASSES: usize = 3;
+/// Keeps the tolerance of a signal at rest above underflow.
+const SMALLEST_SCALE: f64 = 1e-280;
 
 /// How large a signal has been, for judging errors. A brief spike must not loosen the tolerance
 /// for the rest of the run, so the past counts only as far as its area would fill the step.
@@ -32,7 +39,7 @@ impl Scale {
     #[inline]
     pub fn tolerance(&self, size: f64, width: f64) -> f64 {
         let share = if self.is_rough { ROUGH_TOLERANCE } else { TOLERANCE };
-        share * size.max(self.past(width)).max(1e-280)
+        share * size.max(self.past(width)).max(SMALLEST_SCALE)
     }
 }
 
@@ -42,12 +49,17 @@ impl Scale {
 ///
 /// An estimate that is too small only costs steps, but one too large would pass a real signal off as
 /// cancelled. So sizes never grow from state to state, nor round a delay that carries a real signal.
-pub fn leftovers(dynamics: &Dynamics, scales: &[Scale], sizes: &mut [f64], allowed: &mut [f64]) {
+pub fn cancellation_errors(
+    dynamics: &Dynamics,
+    scales: &[Scale],
+    sizes: &mut [f64],
+    allowed: &mut [f64],
+) {
     let (flow, states) = (&dynamics.flow, dynamics.states);
     let weigh = |row: &[(usize, f64)], sizes: &[f64]| {
         row.iter().map(|&(j, entry)| entry.abs() * sizes[j]).sum::<f64>()
     };
-    for _ in 0..3 {
+    for _ in 0..LOOK_BACK_PASSES {
         for i in 0..states {
             let rate: f64 = flow.a.row(i).iter().map(|entry| entry.1.abs()).sum();
             let forcing = weigh(flow.a.row(i), sizes) + weigh(flow.b.row(i), &sizes[states..]);
@@ -62,5 +74,5 @@ pub fn leftovers(dynamics: &Dynamics, scales: &[Scale], sizes: &mut [f64], allow
             *size = size.max(allowed[channel.source]);
         }
     }
-    allowed.iter_mut().for_each(|terms| *terms *= 5.0 * TOLERANCE);
+    allowed.iter_mut().for_each(|terms| *terms *= CANCELLED_ERROR_FACTOR * TOLERANCE);
 }

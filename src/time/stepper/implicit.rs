@@ -3,45 +3,52 @@
 use ndarray::Array2;
 
 use super::Stepper;
+use super::history::PastNodes;
 use crate::numeric::add_scaled;
-use crate::numeric::chebyshev::{Lanes, NODES, Piece, TERMS};
+use crate::numeric::chebyshev::{NODES, Piece, TERMS};
 use crate::numeric::fma::Fma;
 use crate::numeric::lu::Lu;
 
+/// The problem is linear, so one round solves it and the others only remove rounding error. If they do
+/// not, a shorter step is tried.
+const MOST_ROUNDS: usize = 5;
+/// The share of a signal's tolerance that the solution may use. The rest is for the interpolation.
+const TOLERANCE_SHARE: f64 = 0.1;
+
 impl Stepper {
-    /// What `channel` delivers, given its nodes in the `past` and its source's piece on this step.
+    /// The output of `channel`, given its nodes in the `past` and its source's piece on this step.
     #[inline(always)]
-    fn delivery(
+    fn delayed_piece(
         &self,
         fma: Fma,
         channel: usize,
         width: f64,
-        past: &(Lanes, usize),
+        past: &PastNodes,
         own: &Piece,
     ) -> Piece {
         let lag = self.dynamics.channels[channel].delay / width;
         let mut values = own.at_each(fma, &NODES.map(|node| (node - lag).max(0.0)));
-        values[..past.1].copy_from_slice(&past.0[..past.1]);
+        values[..past.count].copy_from_slice(&past.values[..past.count]);
         Piece::through(fma, &values)
     }
 
-    /// Newton's method on a linear problem: the second round only removes rounding error.
+    /// Solves for the sources' pieces by Newton's method. Returns whether it converged.
     #[inline(always)]
-    pub(super) fn solve_own_step(&mut self, fma: Fma, channels: &[usize], width: f64) -> bool {
+    pub(super) fn solve_implicit(&mut self, fma: Fma, channels: &[usize], width: f64) -> bool {
         let pasts: Vec<_> =
             channels.iter().map(|&c| self.history.at_nodes(&self.window(c, width))).collect();
         let index = self.stride_index(width);
-        if self.dynamics.strides[index].own_step.is_none() {
-            self.dynamics.strides[index].own_step =
-                Some(self.own_step_solver(fma, channels, &pasts, width));
+        if self.dynamics.strides[index].implicit.is_none() {
+            self.dynamics.strides[index].implicit =
+                Some(self.newton_matrix(fma, channels, &pasts, width));
         }
         let constant = |value| Piece::line(value, value);
         let mut own: Vec<Piece> =
             (0..self.sources).map(|i| constant(self.history.last_value(i))).collect();
         let mut correction = vec![0.0; self.sources * TERMS];
-        for _round in 0..5 {
+        for _round in 0..MOST_ROUNDS {
             for (&channel, past) in channels.iter().zip(&pasts) {
-                self.inputs[channel] = self.delivery(
+                self.inputs[channel] = self.delayed_piece(
                     fma,
                     channel,
                     width,
@@ -54,12 +61,12 @@ impl Stepper {
             for (i, misfit) in correction.chunks_exact_mut(TERMS).enumerate() {
                 misfit.copy_from_slice(&self.signals[i].0);
                 add_scaled(misfit, -1.0, &own[i].0);
-                let tolerance =
-                    0.1 * self.scales[i].tolerance(own[i].size(), width) + self.noise[i];
+                let tolerance = TOLERANCE_SHARE * self.scales[i].tolerance(own[i].size(), width)
+                    + self.noise[i];
                 settled &= misfit.iter().all(|entry| entry.abs() <= tolerance);
             }
             let Some(lu) =
-                self.dynamics.strides[index].own_step.iter().flatten().next().filter(|_| !settled)
+                self.dynamics.strides[index].implicit.iter().flatten().next().filter(|_| !settled)
             else {
                 return settled;
             };
@@ -71,12 +78,13 @@ impl Stepper {
         false
     }
 
+    /// Factors `I - J`. A column of J is what one coefficient of one source causes within the step.
     #[inline(always)]
-    fn own_step_solver(
+    fn newton_matrix(
         &mut self,
         fma: Fma,
         channels: &[usize],
-        pasts: &[(Lanes, usize)],
+        pasts: &[PastNodes],
         width: f64,
     ) -> Option<Lu> {
         let at_rest = vec![0.0; self.state.len()];
@@ -88,15 +96,15 @@ impl Stepper {
                 .zip(pasts)
                 .filter(|(c, _)| self.dynamics.channels[**c].source == source);
             let readers: Vec<(usize, usize)> =
-                readers.map(|(&channel, past)| (channel, past.1)).collect();
+                readers.map(|(&channel, past)| (channel, past.count)).collect();
             for k in (0..TERMS).filter(|_| !readers.is_empty()) {
                 self.inputs.fill(Piece::default());
                 for &(channel, count) in &readers {
-                    self.inputs[channel] = self.delivery(
+                    self.inputs[channel] = self.delayed_piece(
                         fma,
                         channel,
                         width,
-                        &([0.0; TERMS], count),
+                        &PastNodes { values: [0.0; TERMS], count },
                         &Piece::basis(k),
                     );
                 }

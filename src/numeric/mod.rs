@@ -19,6 +19,15 @@ use multiversion::multiversion;
 use ndarray::{Array2, ArrayView2, Axis};
 pub use num_complex::Complex64 as Complex;
 
+/// From this length, a dot product repays the dispatch to wider instructions.
+const LONG_DOT: usize = 128;
+/// The rows of a matrix product between checks for an interrupt.
+const STRIP_ROWS: usize = 128;
+/// Fewer values are sorted too soon to be worth such a check.
+const LONG_SELECTION: usize = 50_000;
+/// Bounds the memory of a grid whose ends are absurdly far apart.
+const MOST_INTERVALS: f64 = 1e6;
+
 /// The point `jω` of the imaginary axis.
 #[inline]
 pub fn on_axis(omega: f64) -> Complex {
@@ -56,7 +65,7 @@ pub fn range(values: &[f64]) -> f64 {
 
 #[inline]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    if a.len() >= 128 {
+    if a.len() >= LONG_DOT {
         return long_dot(a, b);
     }
     let (sums, rest) = running_sums::<4>(a, b);
@@ -94,7 +103,9 @@ pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
 /// `left · right`, in strips so that a large one can be interrupted.
 pub fn product(left: ArrayView2<f64>, right: ArrayView2<f64>) -> Array2<f64> {
     let mut whole = Array2::zeros((left.nrows(), right.ncols()));
-    let strips = whole.axis_chunks_iter_mut(Axis(0), 128).zip(left.axis_chunks_iter(Axis(0), 128));
+    let strips = whole
+        .axis_chunks_iter_mut(Axis(0), STRIP_ROWS)
+        .zip(left.axis_chunks_iter(Axis(0), STRIP_ROWS));
     for (mut strip, rows) in strips {
         interrupt::checkpoint();
         ndarray::linalg::general_mat_mul(1.0, &rows, &right, 0.0, &mut strip);
@@ -104,7 +115,7 @@ pub fn product(left: ArrayView2<f64>, right: ArrayView2<f64>) -> Array2<f64> {
 
 /// The middle value (the upper of the two for an even count). Reorders `values`.
 pub fn median(values: &mut [f64]) -> f64 {
-    if values.len() > 50_000 {
+    if values.len() > LONG_SELECTION {
         interrupt::checkpoint();
     }
     match values.len() {
@@ -115,7 +126,7 @@ pub fn median(values: &mut [f64]) -> f64 {
 
 /// Points from `low` to `high`, both included, evenly spaced in the logarithm.
 pub fn log_spaced(low: f64, high: f64, per_decade: f64) -> Vec<f64> {
-    let intervals = ((high / low).log10() * per_decade).ceil().clamp(1.0, 1e6);
+    let intervals = ((high / low).log10() * per_decade).ceil().clamp(1.0, MOST_INTERVALS);
     let ratio = (high / low).powf(1.0 / intervals);
     std::iter::successors(Some(low), |point| Some(point * ratio))
         .take(intervals as usize)

@@ -6,6 +6,29 @@ use super::lapack::{eigenvalues, singular_values};
 use crate::error::Result;
 use crate::numeric::{Complex, dot, interrupt};
 
+/// The closed form takes cubes, which neither overflow nor underflow for these sizes.
+const SAFE_SIZES: std::ops::Range<f64> = 1e-60..1e60;
+/// Nearer to -1, the arc cosine loses digits. That does not matter if the eigenvalues differ by less
+/// than this share of their mean.
+const LEAST_COSINE: f64 = -0.9999;
+const NEGLIGIBLE_SPREAD: f64 = 1e-8;
+
+/// Balancing is only an aid, so it may stop before it has converged.
+const MOST_SWEEPS: usize = 100;
+/// A row and a column in such a ratio are left alone. The range is a little wider than a factor of two
+/// each way, so that no scaling is undone by the next.
+const EVEN_RATIOS: std::ops::Range<f64> = 0.4..2.5;
+/// A factor and its inverse must both be normal numbers.
+const SAFE_FACTORS: std::ops::Range<f64> = 1e-300..1e300;
+
+/// Every step gives a valid bound. The search ends when the upper and lower bounds are within this
+/// ratio, or the upper is so far below 1 that a closer one is of no use.
+const MOST_PERRON_STEPS: usize = 40;
+const CLOSE_RATIO: f64 = 1.01;
+const SMALL_BOUND: f64 = 1e-3;
+/// Keeps every entry of the vector positive.
+const LEAST_STRETCH: f64 = 1e-4;
+
 /// Up to three columns, by the eigenvalues of `AᴴA` in closed form, which is far quicker than a call.
 pub fn largest_singular_value(matrix: &Array2<Complex>) -> Result<f64> {
     let width = matrix.ncols();
@@ -25,8 +48,9 @@ pub fn largest_singular_value(matrix: &Array2<Complex>) -> Result<f64> {
         - c * u.norm_sqr();
     let cosine = (0.5 * determinant / spread.powi(3)).min(1.0);
     // Where the two largest all but meet, the formula loses digits.
-    let is_sound =
-        width <= 3 && (1e-60..1e60).contains(&mean) && (cosine > -0.9999 || spread < 1e-8 * mean);
+    let is_sound = width <= 3
+        && SAFE_SIZES.contains(&mean)
+        && (cosine > LEAST_COSINE || spread < NEGLIGIBLE_SPREAD * mean);
     match is_sound {
         true => Ok((mean + 2.0 * spread * (cosine.max(-1.0).acos() / 3.0).cos()).sqrt()),
         false => Ok(singular_values(matrix)?[0]),
@@ -46,14 +70,14 @@ pub fn to_hessenberg(matrix: &mut Array2<f64>, size: usize) {
         normal[0] += length;
         let weight = -1.0 / (length * normal[0]);
         let mut rows = matrix.slice_mut(s![k + 1..size, ..]);
-        let mut shadow = ndarray::Array1::zeros(rows.ncols());
-        rows.rows().into_iter().zip(&normal).for_each(|(row, &v)| shadow.scaled_add(v, &row));
+        let mut projection = ndarray::Array1::zeros(rows.ncols());
+        rows.rows().into_iter().zip(&normal).for_each(|(row, &v)| projection.scaled_add(v, &row));
         for (mut row, &v) in rows.rows_mut().into_iter().zip(&normal) {
-            row.scaled_add(weight * v, &shadow);
+            row.scaled_add(weight * v, &projection);
         }
         for mut row in matrix.slice_mut(s![.., k + 1..size]).rows_mut() {
-            let shadow = row.dot(&normal);
-            row.scaled_add(weight * shadow, &normal);
+            let projection = row.dot(&normal);
+            row.scaled_add(weight * projection, &normal);
         }
         matrix.slice_mut(s![k + 2..size, k]).fill(0.0);
     }
@@ -73,15 +97,15 @@ pub fn balance(matrix: &mut Array2<f64>, size: usize) -> Vec<f64> {
         }
     }
     let (mut factors, mut inverses) = (vec![1.0; size], vec![1.0; size]);
-    for _sweep in 0..100 {
+    for _sweep in 0..MOST_SWEEPS {
         let mut changed = false;
         for i in 0..size {
             interrupt::checkpoint_at(i);
             let row = dot(&rows[i * size..][..size], &factors) * inverses[i];
             let ratio = row / (dot(&columns[i * size..][..size], &inverses) * factors[i]);
-            let is_uneven = ratio.is_normal() && !(0.4..2.5).contains(&ratio);
+            let is_uneven = ratio.is_normal() && !EVEN_RATIOS.contains(&ratio);
             let factor = is_uneven.then(|| factors[i] * (0.5 * ratio.log2()).round().exp2());
-            if let Some(factor) = factor.filter(|factor| (1e-300..1e300).contains(factor)) {
+            if let Some(factor) = factor.filter(|factor| SAFE_FACTORS.contains(factor)) {
                 (factors[i], inverses[i], changed) = (factor, 1.0 / factor, true);
             }
         }
@@ -108,7 +132,7 @@ pub fn perron_root(matrix: ArrayView2<f64>) -> f64 {
 /// positive vector, the most by which the matrix stretches one of its entries.
 pub fn perron_bound(matrix: ArrayView2<f64>) -> f64 {
     let (mut vector, mut bound) = (ndarray::Array1::ones(matrix.nrows()), f64::INFINITY);
-    for _ in 0..40 {
+    for _ in 0..MOST_PERRON_STEPS {
         let image = matrix.dot(&vector);
         let stretches =
             image.iter().zip(&vector).map(|(after, before): (&f64, &f64)| after / before);
@@ -118,12 +142,12 @@ pub fn perron_bound(matrix: ArrayView2<f64>) -> f64 {
             break;
         }
         bound = bound.min(most);
-        if most <= 1.01 * least || most < 1e-3 {
+        if most <= CLOSE_RATIO * least || most < SMALL_BOUND {
             break;
         }
         // Geometric means converge where the plain iteration would cycle.
         vector.zip_mut_with(&image, |before, after| {
-            *before *= (after / *before / most).max(1e-4).sqrt()
+            *before *= (after / *before / most).max(LEAST_STRETCH).sqrt()
         });
     }
     bound

@@ -11,7 +11,23 @@ use crate::numeric::{add_scaled, dot, interrupt};
 
 /// The series is used while `rate * duration` is at most this; it then cancels under two digits.
 pub const SERIES_REACH: f64 = 4.0;
+/// More than that reach needs, even after the terms in which a polynomial input enters.
 pub const MAX_SERIES_TERMS: usize = 56;
+
+/// A series ends at a term that is below rounding: by its actual size, or by a bound for the whole
+/// matrix, which is stricter since small entries need their digits too.
+const NEGLIGIBLE_TERM: f64 = 1e-17;
+const NEGLIGIBLE_BOUND: f64 = 1e-19;
+/// The lowest rung is at most the series' reach over this, so that a remainder needs few terms.
+const LOWEST_RUNG_DIVISOR: f64 = 64.0;
+/// Up to this many states, plain loops are quicker than sparse rows or a blocked product. Beyond it, a
+/// transition is kept sparse if under one entry in so many is non-zero.
+const FEW_STATES: usize = 16;
+const SPARSITY: usize = 5;
+/// With fewer states, a call is over too soon to be worth a check for an interrupt.
+const MANY_STATES: usize = 64;
+/// The relative rounding error of a fraction of the duration.
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
 
 /// The solution over one fixed duration.
 #[derive(Clone)]
@@ -21,22 +37,23 @@ pub struct Transition<const TERMS: usize> {
     /// The response to each power of each input.
     pub forced: Vec<f64>,
     /// `growth` again, where few states reach each other, as the modes of a half-order system.
-    thin: Option<Sparse>,
+    sparse: Option<Sparse>,
 }
 
 impl<const TERMS: usize> Transition<TERMS> {
     fn new(growth: Vec<f64>, forced: Vec<f64>, n: usize) -> Self {
-        let is_thin = n > 16 && 5 * growth.iter().filter(|&&entry| entry != 0.0).count() < n * n;
+        let is_sparse = n > FEW_STATES
+            && SPARSITY * growth.iter().filter(|&&entry| entry != 0.0).count() < n * n;
         let square = ArrayView2::from_shape((n, n), &growth).expect("n rows");
-        Self { thin: is_thin.then(|| Sparse::new(square)), growth, forced }
+        Self { sparse: is_sparse.then(|| Sparse::new(square)), growth, forced }
     }
 
     #[inline(always)]
     pub fn apply(&self, state: &mut [f64], inputs: &[[f64; TERMS]], change: &mut [f64]) {
         let (n, inputs) = (state.len(), inputs.as_flattened());
         for (i, change) in change[..n].iter_mut().enumerate() {
-            let free = match &self.thin {
-                Some(thin) => thin.row_times(i, state),
+            let free = match &self.sparse {
+                Some(sparse) => sparse.row_times(i, state),
                 None => dot(&self.growth[i * n..][..n], state),
             };
             *change = free + dot(&self.forced[i * inputs.len()..][..inputs.len()], inputs);
@@ -68,7 +85,7 @@ impl<const TERMS: usize> Transition<TERMS> {
     /// `sum += growth * right` for row-major matrices with `n` rows.
     fn add_product(&self, sum: &mut [f64], right: &[f64], n: usize) {
         let width = right.len() / n.max(1);
-        if n > 16 && self.thin.is_none() {
+        if n > FEW_STATES && self.sparse.is_none() {
             let matrix =
                 |entries, width| ArrayView2::from_shape((n, width), entries).expect("n rows");
             let product =
@@ -113,7 +130,8 @@ impl<const TERMS: usize> Flow<TERMS> {
             states: a.nrows(),
             inputs: b.ncols(),
             rate,
-            lowest_rung: unit * (SERIES_REACH / (64.0 * rate * unit)).log2().floor().exp2(),
+            lowest_rung: unit
+                * (SERIES_REACH / (LOWEST_RUNG_DIVISOR * rate * unit)).log2().floor().exp2(),
             rungs: Vec::new(),
             series: vec![0.0; MAX_SERIES_TERMS * a.nrows()],
             local_inputs: vec![[0.0; TERMS]; b.ncols()],
@@ -144,7 +162,7 @@ impl<const TERMS: usize> Flow<TERMS> {
                 }
                 next[i] = factor * slope;
                 largest[i] = largest[i].max(next[i].abs());
-                converged &= next[i].abs() <= 1e-17 * largest[i];
+                converged &= next[i].abs() <= NEGLIGIBLE_TERM * largest[i];
             }
             count += 1;
             if converged {
@@ -192,7 +210,7 @@ impl<const TERMS: usize> Flow<TERMS> {
             }
             // A state far down a chain first moves in a late term.
             bound *= self.rate * duration / q as f64;
-            if bound < 1e-19 && q >= n.min(TERMS) {
+            if bound < NEGLIGIBLE_BOUND && q >= n.min(TERMS) {
                 break;
             }
             std::mem::swap(&mut term, &mut next);
@@ -236,14 +254,15 @@ impl<const TERMS: usize> Flow<TERMS> {
         if self.states == 0 {
             return;
         }
-        if self.states > 64 {
+        if self.states > MANY_STATES {
             interrupt::checkpoint();
         }
         let mut local = std::mem::take(&mut self.local_inputs);
         let lowest = self.lowest_rung / duration;
-        while to - from > 4.0 * f64::EPSILON {
+        while to - from > ROUNDING {
             // The slack lets a rung serve a duration that misses it by rounding alone.
-            let rungs_fitting = (to - from) / lowest * (1.0 + 4.0 * f64::EPSILON);
+            let rungs_fitting = (to - from) / lowest * (1.0 + ROUNDING);
+            // The exponent bits of a float are the floor of its logarithm to base two.
             let rung = (rungs_fitting >= 1.0).then(|| (rungs_fitting.to_bits() >> 52) - 1023);
             let width = rung.map_or(to - from, |r| lowest * f64::from_bits((r + 1023) << 52));
             for (local, whole) in local.iter_mut().zip(inputs) {

@@ -8,6 +8,10 @@ use ndarray::{Array2, ArrayView2};
 use crate::numeric::jet::Jet;
 use crate::numeric::{Complex, interrupt, rough_norm};
 
+/// A matrix with more columns is slow enough to check for an interrupt, once in so many pivots.
+const WIDE: usize = 64;
+const PIVOTS_PER_CHECK: usize = 8;
+
 pub trait Entry:
     Copy
     + PartialEq
@@ -52,7 +56,7 @@ pub fn eliminate<T: Entry>(
     let zero = T::from(0.0);
     let mut determinant = T::from(1.0);
     for k in 0..count {
-        if width > 64 && k % 8 == 0 {
+        if width > WIDE && k % PIVOTS_PER_CHECK == 0 {
             interrupt::checkpoint();
         }
         let size = |row: usize| matrix[row * width + k].size();
@@ -137,7 +141,13 @@ fn invert_by_cofactors(entries: &mut [Complex], n: usize) -> bool {
     /// A determinant that is a smaller share of its terms has lost too many digits.
     const LEAST_SHARE: f64 = 1e-5;
     let at = |i: usize, j: usize| {
-        if i < n && j < n { entries[i * n + j] } else { f64::from(i == j).into() }
+        if i < n && j < n {
+            entries[i * n + j]
+        } else if i == j {
+            Complex::ONE
+        } else {
+            Complex::ZERO
+        }
     };
     let m: [[Complex; 3]; 3] = std::array::from_fn(|i| std::array::from_fn(|j| at(i, j)));
     let cofactor = |i: usize, j: usize| {

@@ -9,12 +9,17 @@ use crate::numeric::Complex;
 /// A matrix is singular if, once evened out, its singular values span more than this.
 const SINGULAR: f64 = 1e-13;
 
+/// Rows and columns are scaled in turn. Only rough evenness is needed, so the count is fixed.
+const SCALING_SWEEPS: usize = 30;
+/// A smaller entry of a unit vector is rounding error.
+const NEGLIGIBLE_ENTRY: f64 = 1e-13;
+
 /// The matrix with rows and columns of like size, as far as `free` lets them be scaled, and the
 /// factors that did that.
 fn evened(matrix: &Array2<Complex>, free: [bool; 2]) -> (Array2<Complex>, [Array1<f64>; 2]) {
     let mut scaled = matrix.clone();
     let mut factors = [Array1::ones(matrix.nrows()), Array1::ones(matrix.ncols())];
-    for _ in 0..30 {
+    for _ in 0..SCALING_SWEEPS {
         for axis in (0..2).filter(|&axis| free[axis]) {
             for (mut line, total) in scaled.axis_iter_mut(Axis(axis)).zip(&mut factors[axis]) {
                 let size: f64 = line.iter().map(|&entry| crate::numeric::rough_norm(entry)).sum();
@@ -44,7 +49,8 @@ pub fn null_vector(matrix: &Array2<Complex>, tolerance: f64) -> Result<Option<Ar
         let (_, values, right) = svd(scaled.view())?;
         (values, right.row(last).mapv(|entry| entry.conj()))
     };
-    let clean = vector.mapv(|entry| if entry.norm() < 1e-13 { Complex::ZERO } else { entry });
+    let clean =
+        vector.mapv(|entry| if entry.norm() < NEGLIGIBLE_ENTRY { Complex::ZERO } else { entry });
     Ok((values[last] <= tolerance * values[0]).then(|| clean * factors))
 }
 

@@ -72,7 +72,7 @@ pub struct Piece(pub Lanes);
 
 impl Piece {
     pub fn basis(k: usize) -> Self {
-        Self(std::array::from_fn(|j| f64::from(j == k)))
+        Self(std::array::from_fn(|j| if j == k { 1.0 } else { 0.0 }))
     }
 
     pub fn line(start: f64, end: f64) -> Self {
@@ -170,7 +170,9 @@ impl Piece {
     /// The points where the piece passes through `level`, in order. It is monotone between its
     /// turning points, which are found the same way, so close pairs are not missed.
     pub fn crossings(&self, level: f64) -> Vec<f64> {
-        self.crossings_within(level, 3)
+        /// After this many derivatives, the nodes are taken to separate the zeros.
+        const DERIVATIVES: usize = 3;
+        self.crossings_within(level, DERIVATIVES)
     }
 
     fn crossings_within(&self, level: f64, depth: usize) -> Vec<f64> {
@@ -191,6 +193,8 @@ impl Piece {
 
 /// Gauss-Legendre points and weights on [0, 1]; exact for `x` times the square of a piece.
 pub static GAUSS: LazyLock<(Lanes, Lanes)> = LazyLock::new(|| {
+    /// From the asymptotic guess, these reach rounding error.
+    const NEWTON_STEPS: usize = 6;
     let n = TERMS as f64;
     let legendre = |x: f64| {
         let (value, lower) = (1..=TERMS).fold((1.0, 0.0), |(value, lower), k| {
@@ -201,7 +205,7 @@ pub static GAUSS: LazyLock<(Lanes, Lanes)> = LazyLock::new(|| {
     };
     let roots: Lanes = std::array::from_fn(|i| {
         let guess = -(std::f64::consts::PI * (i as f64 + 0.75) / (n + 0.5)).cos();
-        (0..6).fold(guess, |x, _| x - legendre(x).0 / legendre(x).1)
+        (0..NEWTON_STEPS).fold(guess, |x, _| x - legendre(x).0 / legendre(x).1)
     });
     let weights = roots.map(|x| 1.0 / ((1.0 - x * x) * legendre(x).1.powi(2)));
     (roots.map(|x| 0.5 * (x + 1.0)), weights)

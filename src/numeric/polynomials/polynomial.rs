@@ -8,6 +8,18 @@ use super::jet::Jet;
 use crate::error::Result;
 use crate::numeric::{Complex, lapack};
 
+/// Cancellation is sought over this range below the largest root, at so many points a decade. The path
+/// has this real part for each unit of imaginary part, to pass beside any roots on the axis.
+const LOWEST_RADIUS_SHARE: f64 = 1e-8;
+const POINTS_PER_DECADE: f64 = 8.0;
+const OFF_AXIS: f64 = 0.02;
+/// The closed form for a cubic takes powers of its coefficients, which are safe for these sizes.
+const SAFE_SIZES: std::ops::Range<f64> = 1e-60..1e60;
+/// Newton's method is only linear while it is far from a root, or near a multiple one.
+const MOST_NEWTON_STEPS: usize = 500;
+/// A sum under this share of its terms is their rounding error.
+const CANCELLED: f64 = 4.0 * f64::EPSILON;
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Polynomial(Vec<f64>);
 
@@ -122,9 +134,13 @@ impl Polynomial {
     /// The most by which the terms outweigh their sum, a little to the right of the imaginary axis.
     pub fn cancellation(&self) -> f64 {
         let top = self.root_scale().max(f64::MIN_POSITIVE);
-        let ratio =
-            |radius: f64| self.magnitude(radius) / self.at(radius * Complex::new(0.02, 1.0)).norm();
-        crate::numeric::log_spaced(1e-8 * top, top, 8.0).into_iter().map(ratio).fold(1.0, f64::max)
+        let ratio = |radius: f64| {
+            self.magnitude(radius) / self.at(radius * Complex::new(OFF_AXIS, 1.0)).norm()
+        };
+        crate::numeric::log_spaced(LOWEST_RADIUS_SHARE * top, top, POINTS_PER_DECADE)
+            .into_iter()
+            .map(ratio)
+            .fold(1.0, f64::max)
     }
 
     /// The size of the largest root, within a factor of the degree.
@@ -142,7 +158,7 @@ impl Polynomial {
             &[b, a] => roots.push((-b / a).into()),
             &[c, b, a] => roots.extend(quadratic_roots(0.5 * b / a, c / a)),
             &[d, c, b, a]
-                if [b, c, d].iter().all(|part| (1e-60..1e60).contains(&(part / a).abs())) =>
+                if [b, c, d].iter().all(|part| SAFE_SIZES.contains(&(part / a).abs())) =>
             {
                 roots.extend(cubic_roots(b / a, c / a, d / a));
             }
@@ -156,7 +172,8 @@ impl Polynomial {
         let scale = self.root_scale().log2().round().exp2();
         let companion = Array2::from_shape_fn((degree, degree), |(i, j)| match i {
             0 => (0..=j).fold(-self.0[degree - 1 - j] / self.leading(), |c, _| c / scale),
-            _ => f64::from(i == j + 1),
+            _ if i == j + 1 => 1.0,
+            _ => 0.0,
         });
         let roots = lapack::eigenvalues(companion.view())?;
         Ok(roots.into_iter().map(|root| root * scale).collect())
@@ -200,7 +217,7 @@ fn cubic_roots(b: f64, c: f64, d: f64) -> [Complex; 3] {
     let reach = 1.324_718 * value.abs().cbrt().max((-slope).max(0.0).sqrt());
     let side = value.signum();
     root -= side * reach;
-    for _ in 0..500 {
+    for _ in 0..MOST_NEWTON_STEPS {
         let (value, slope, ..) = divided(root);
         let next = root - value / slope / (1.0 + 4.0 * f64::EPSILON);
         // Beside a multiple root, a value that is only rounding error would give a long step.
@@ -238,7 +255,7 @@ impl Add for &Polynomial {
     fn add(self, other: Self) -> Polynomial {
         let sum = |k| {
             let (a, b) = (self.coefficient(k), other.coefficient(k));
-            let cancelled = (a + b).abs() < 4.0 * f64::EPSILON * a.abs();
+            let cancelled = (a + b).abs() < CANCELLED * a.abs();
             if cancelled { 0.0 } else { a + b }
         };
         Polynomial::ascending((0..self.0.len().max(other.0.len())).map(sum).collect())

@@ -4,21 +4,28 @@ use super::polynomial::Polynomial;
 use crate::error::Result;
 use crate::numeric::{Complex, divide};
 
+/// The rounding error of a polynomial's value for each degree, relative to the sum of its terms' sizes.
+const ROUNDING_PER_DEGREE: f64 = 8.0 * f64::EPSILON;
+/// The eigenvalues are close already, so a few Newton steps do. A step of more than this share of the
+/// root may be heading for another one, and is refused.
+const NEWTON_STEPS: usize = 3;
+const LONGEST_STEP: f64 = 1e-3;
+
 /// The roots, polished. Eigenvalues scatter a multiple root by a root of the rounding error; such a
 /// group is replaced by the point at which the polynomial's derivatives vanish too.
 pub fn polynomial_roots(polynomial: &Polynomial) -> Result<Vec<Complex>> {
     let mut scattered = polynomial.roots()?;
-    let rounding = 8.0 * f64::EPSILON * polynomial.degree() as f64;
+    let rounding = ROUNDING_PER_DEGREE * polynomial.degree() as f64;
     let derivatives: Vec<Polynomial> =
         std::iter::successors(Some(polynomial.clone()), |p| Some(p.derivative()))
             .take(scattered.len() + 1)
             .collect();
     let vanishes = |p: &Polynomial, s: Complex| p.at(s).norm() <= rounding * p.magnitude(s.norm());
     let newton = |p: &Polynomial, mut s: Complex| {
-        for _ in 0..3 {
+        for _ in 0..NEWTON_STEPS {
             let jet = p.jet(s);
             let next = s - divide(jet.value, jet.slope);
-            if p.at(next).norm() < jet.value.norm() && (next - s).norm() < 1e-3 * s.norm() {
+            if p.at(next).norm() < jet.value.norm() && (next - s).norm() < LONGEST_STEP * s.norm() {
                 s = next;
             }
         }

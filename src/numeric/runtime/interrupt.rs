@@ -6,6 +6,9 @@ use std::sync::{Arc, OnceLock};
 
 use crate::error::{Error, Result};
 
+/// A tight loop checks once in this many iterations, so that the checks cost next to nothing.
+const CHECK_EVERY: usize = 64;
+
 static REQUESTED: OnceLock<fn() -> bool> = OnceLock::new();
 
 /// `requested` is asked often, on any thread. Once true it must stay so until the call has ended.
@@ -47,7 +50,7 @@ pub fn check() -> Result<()> {
 /// [`check`] for a tight loop: only on some values of its counter.
 #[inline]
 pub fn check_at(iteration: usize) -> Result<()> {
-    if iteration % 64 == 63 { check() } else { Ok(()) }
+    if iteration % CHECK_EVERY == CHECK_EVERY - 1 { check() } else { Ok(()) }
 }
 
 /// [`check`] for a kernel that cannot fail. It unwinds, without a message, to where the call began.
@@ -60,7 +63,7 @@ pub fn checkpoint() {
 /// [`checkpoint`] for a tight loop.
 #[inline]
 pub fn checkpoint_at(iteration: usize) {
-    if iteration % 64 == 63 {
+    if iteration % CHECK_EVERY == CHECK_EVERY - 1 {
         checkpoint();
     }
 }

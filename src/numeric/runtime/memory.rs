@@ -2,9 +2,9 @@
 
 use crate::error::{Error, Result};
 
-/// Less than this is taken for granted.
+/// Fewer bytes than this are taken for granted.
 const SMALL: f64 = 4e6;
-/// For what the work allocates besides.
+/// Bytes for what the work allocates besides.
 const SPARE: f64 = 64e6;
 
 /// Checks that there is room for as many values as the product of `counts`.

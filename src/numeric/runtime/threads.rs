@@ -10,6 +10,13 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::interrupt::{self, Stop};
 
+/// Items differ in cost, so each thread takes many small shares, and all end at about the same time.
+const SHARES_PER_THREAD: usize = 32;
+/// The caller waits this long before it sleeps, since waking from a sleep takes about as long.
+const BUSY_WAIT: Duration = Duration::from_micros(200);
+/// It then looks for Ctrl-C this often, which feels immediate.
+const WATCH_INTERVAL: Duration = Duration::from_millis(50);
+
 /// The process that made the pool, the size that was asked for, and the pool.
 /// Threads do not survive a fork, so a child that used
 /// rayon's global pool would wait for ever.
@@ -75,7 +82,7 @@ pub fn map<T: Sync, R: Send>(
     };
     let threads = pool.current_num_threads().min(items.len());
     let mut results: Vec<Option<R>> = items.iter().map(|_| None).collect();
-    let size = items.len().div_ceil(32 * threads);
+    let size = items.len().div_ceil(SHARES_PER_THREAD * threads);
     let shares = Mutex::new(items.chunks(size).zip(results.chunks_mut(size)));
     let next = || shares.lock().expect("no panic while it is held").next();
     let take_shares = &|| {
@@ -109,12 +116,11 @@ pub fn map<T: Sync, R: Send>(
 
 /// Only the thread that Python called can see Ctrl-C. It looks until every sender has gone.
 fn keep_watch(ended: &Receiver<()>, stop: &Stop) {
-    // Waking from a sleep takes about as long as this.
-    let asleep_from = Instant::now() + Duration::from_micros(200);
+    let asleep_from = Instant::now() + BUSY_WAIT;
     while ended.try_recv() == Err(TryRecvError::Empty) && Instant::now() < asleep_from {
         std::thread::yield_now();
     }
-    while ended.recv_timeout(Duration::from_millis(50)) == Err(RecvTimeoutError::Timeout) {
+    while ended.recv_timeout(WATCH_INTERVAL) == Err(RecvTimeoutError::Timeout) {
         stop.store(interrupt::check().is_err(), Ordering::Relaxed);
     }
 }

@@ -8,10 +8,16 @@ use fastrand::Rng;
 use super::tempering::normal;
 use crate::numeric::dot;
 
+/// Few enough for heavy tails, and even, so that a chi-square draw is a sum of exponential ones.
 const DEGREES_OF_FREEDOM: usize = 6;
 /// The points that a component needs for each coordinate. Those of a Markov chain repeat each other.
 const POINTS_PER_COORDINATE: usize = 4;
 const POINTS_WORTH_ONE: f64 = 2.0;
+
+/// Floors on a coordinate's variance given the others, as a share of its own and outright. They keep
+/// the covariance positive definite when points repeat or lie in a plane.
+const LEAST_VARIANCE_SHARE: f64 = 1e-6;
+const LEAST_VARIANCE: f64 = 1e-18;
 
 struct Component {
     /// The logarithm of its share of the points, over the determinant of `factor`.
@@ -38,7 +44,12 @@ impl Component {
                 row.push((dot(own, &columns[j]) / count - dot(&row, &above[..j])) / above[j]);
             }
             let variance = dot(own, own) / count;
-            row.push((variance - dot(&row, &row)).max(1e-6 * variance).max(1e-18).sqrt());
+            row.push(
+                (variance - dot(&row, &row))
+                    .max(LEAST_VARIANCE_SHARE * variance)
+                    .max(LEAST_VARIANCE)
+                    .sqrt(),
+            );
             factor.push(row);
         }
         let log_determinant: f64 = factor.iter().map(|row| row[row.len() - 1].ln()).sum();

@@ -35,6 +35,14 @@ const GROUP: usize = 4 * WIDTH;
 /// The best particle falls short of its own mode's peak by less than this, in the logarithm.
 const OTHER_MODE: f64 = 4.5;
 
+/// The likelihood's power counts as 1 this close to it, since its rises sum with rounding error.
+const POWER_SLACK: f64 = 1e-12;
+/// Takes the place of minus infinity and NaN, so that differences of log-likelihoods stay numbers.
+const LEAST_LOG_LIKELIHOOD: f64 = -1e300;
+/// The rise in the power is chosen among so many, each this share of the last. They span eleven decades.
+const RISES: i32 = 512;
+const RISE_RATIO: f64 = 0.95;
+
 pub fn normal(rng: &mut Rng) -> f64 {
     (-2.0 * (1.0 - rng.f64()).ln()).sqrt() * (std::f64::consts::TAU * rng.f64()).cos()
 }
@@ -59,7 +67,7 @@ pub fn sample(
         power = if stage == MOST_STAGES { 1.0 } else { power + rise };
         let others = resampled(&particles, rise, rng);
         particles = all_moved(posterior, &others, &others, power, moves, rng)?;
-        if power > 1.0 - 1e-12 {
+        if power > 1.0 - POWER_SLACK {
             break;
         }
     }
@@ -89,7 +97,10 @@ fn evaluated(posterior: &impl Posterior, points: Vec<Vec<f64>>) -> Vec<Particle>
     let found = threads::map(points.as_chunks::<WIDTH>().0, true, |group| {
         posterior.log_likelihoods(group.each_ref().map(|point| &point[..]))
     });
-    let particle = |(point, value): (_, f64)| Particle { point, log_likelihood: value.max(-1e300) };
+    let particle = |(point, value): (_, f64)| Particle {
+        point,
+        log_likelihood: value.max(LEAST_LOG_LIKELIHOOD),
+    };
     points.into_iter().zip(found.concat()).map(particle).collect()
 }
 
@@ -105,7 +116,7 @@ fn next_rise(particles: &[Particle], most: f64) -> f64 {
         2.0 * weights.iter().sum::<f64>().powi(2)
             >= particles.len() as f64 * crate::numeric::dot(&weights, &weights)
     };
-    let ladder: Vec<f64> = (0..512).map(|k| most * 0.95f64.powi(k)).collect();
+    let ladder: Vec<f64> = (0..RISES).map(|k| most * RISE_RATIO.powi(k)).collect();
     ladder[ladder.partition_point(|rise| !leaves_half(rise)).min(ladder.len() - 1)]
 }
 

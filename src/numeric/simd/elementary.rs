@@ -12,6 +12,11 @@ const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
 /// Up to this angle [`sin_cos`] is accurate to rounding.
 pub const MAX_ANGLE: f64 = 1e6;
 
+/// The exponential's arguments. Products of smaller values could be subnormal, which is slow, and
+/// little above the largest it overflows.
+const LEAST_EXPONENT: f64 = -200.0;
+const LARGEST_EXPONENT: f64 = 700.0;
+
 // Chebyshev fits, each good to 2e-17 on its reduced range.
 /// `(e^r - 1) / r` for `|r| <= ln(2) / 2`.
 const EXCESS: [f64; 12] = [
@@ -54,23 +59,23 @@ const fn leading_part(value: f64) -> f64 {
     f64::from_bits(value.to_bits() & !0x1f_ffff)
 }
 
-/// `(2^k, e^r - 1)` with `x = k ln 2 + r`. Arguments count as within -200 and 700.
+/// `(2^k, e^r - 1)` with `x = k ln 2 + r`. The argument is clamped to its range.
 #[inline(always)]
 fn split_exp(fma: Fma, x: f64) -> (f64, f64) {
     const LN_2_HIGH: f64 = leading_part(std::f64::consts::LN_2);
     const LN_2_LOW: f64 = (std::f64::consts::LN_2 - LN_2_HIGH) + 2.319_046_813_846_299_6e-17;
-    let x = x.clamp(-200.0, 700.0);
+    let x = x.clamp(LEAST_EXPONENT, LARGEST_EXPONENT);
     let shifted = fma.of(x, LOG2_E, ROUNDER);
     let k = shifted - ROUNDER;
     let r = fma.of(k, -LN_2_LOW, fma.of(k, -LN_2_HIGH, x));
     (f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52), fma.polynomial(EXCESS, r) * r)
 }
 
-/// Exactly zero below -200, which keeps products clear of slow subnormal numbers.
+/// Exactly zero below [`LEAST_EXPONENT`].
 #[inline(always)]
 pub fn exp(fma: Fma, x: f64) -> f64 {
     let (scale, excess) = split_exp(fma, x);
-    if x < -200.0 { 0.0 } else { fma.of(scale, excess, scale) }
+    if x < LEAST_EXPONENT { 0.0 } else { fma.of(scale, excess, scale) }
 }
 
 #[inline(always)]

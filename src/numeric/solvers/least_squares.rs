@@ -6,6 +6,26 @@ use ndarray::Array2;
 use crate::numeric::lu::Lu;
 use crate::numeric::{add_scaled, dot, interrupt};
 
+/// Ends a search that creeps along a flat valley.
+pub const MOST_STEPS: usize = 200;
+/// The change of a parameter from which a slope is taken: near the square root of the rounding error.
+const DIFFERENCE: f64 = 1e-7;
+
+/// Marquardt's damping starts near Gauss-Newton. It shrinks after a step that gains and grows after one
+/// that fails. Below its range it is lost in rounding; above it the steps are too short to gain.
+const FIRST_DAMPING: f64 = 1e-4;
+const DAMPING_SHRINKAGE: f64 = 0.2;
+const DAMPING_GROWTH: f64 = 8.0;
+const LEAST_DAMPING: f64 = 1e-14;
+const MOST_DAMPING: f64 = 1e8;
+/// A parameter that hardly matters is damped as if its curvature were this share of the largest.
+const LEAST_CURVATURE: f64 = 1e-6;
+/// A shorter step, or a smaller excess over a bound, is rounding error.
+const SHORTEST_STEP: f64 = 1e-13;
+const BOUND_SLACK: f64 = 1e-12;
+/// A step that loses under this share of the tolerance shows that the cost is flat, and ends the search.
+const FLAT_SHARE: f64 = 0.01;
+
 /// The weights of `columns` that come closest to `target`, which becomes the residual. It works by
 /// Gram-Schmidt in place. A column of which less than the share `floor` is new gets no weight, and
 /// becomes zero.
@@ -33,10 +53,6 @@ pub fn regress(columns: &mut [Vec<f64>], target: &mut [f64], floor: f64) -> Vec<
     }
     weights
 }
-
-pub const MOST_STEPS: usize = 200;
-/// The change of a parameter from which a slope is taken.
-pub const DIFFERENCE: f64 = 1e-7;
 
 pub trait Residuals {
     fn at(&mut self, point: &[f64], residuals: &mut [f64]);
@@ -81,7 +97,7 @@ impl Bounded<'_> {
         let mut jacobian = vec![vec![0.0; self.rows]; n];
         residuals.at(point, &mut current);
         let mut cost = dot(&current, &current);
-        let mut damping = 1e-4;
+        let mut damping = FIRST_DAMPING;
         for _ in 0..steps {
             let known = residuals.known_slopes(&mut jacobian);
             for (k, column) in jacobian.iter_mut().enumerate().skip(known) {
@@ -101,7 +117,7 @@ impl Bounded<'_> {
             let gain = loop {
                 let moved = self.damped_step(point, &gradient, &normal, damping);
                 let length = moved.iter().zip(&*point).map(|(a, b)| (a - b).abs()).sum::<f64>();
-                if length < 1e-13 || damping > 1e8 {
+                if length < SHORTEST_STEP || damping > MOST_DAMPING {
                     return cost;
                 }
                 interrupt::checkpoint();
@@ -111,13 +127,13 @@ impl Bounded<'_> {
                     point.copy_from_slice(&moved);
                     std::mem::swap(&mut current, &mut trial);
                     cost = dot(&current, &current);
-                    damping = (damping * 0.2).max(1e-14);
+                    damping = (damping * DAMPING_SHRINKAGE).max(LEAST_DAMPING);
                     break gain;
                 }
-                if -gain < 0.01 * self.tolerance * cost {
+                if -gain < FLAT_SHARE * self.tolerance * cost {
                     return cost;
                 }
-                damping *= 8.0;
+                damping *= DAMPING_GROWTH;
             };
             if gain < self.tolerance * cost {
                 break;
@@ -144,7 +160,7 @@ impl Bounded<'_> {
         let n = point.len();
         let largest = crate::numeric::max_abs(normal.diag());
         let mut matrix = normal.clone();
-        matrix.diag_mut().mapv_inplace(|d| d + damping * d.max(1e-6 * largest));
+        matrix.diag_mut().mapv_inplace(|d| d + damping * d.max(LEAST_CURVATURE * largest));
         let mut target: Vec<f64> = gradient.iter().map(|g| -g).collect();
         let mut moved = point.to_vec();
         for _ in 0..=n {
@@ -154,7 +170,9 @@ impl Bounded<'_> {
             add_scaled(&mut moved, 1.0, point);
             let unconfined = moved.clone();
             self.confine(&mut moved);
-            let Some(k) = (0..n).find(|&k| (moved[k] - unconfined[k]).abs() > 1e-12) else { break };
+            let Some(k) = (0..n).find(|&k| (moved[k] - unconfined[k]).abs() > BOUND_SLACK) else {
+                break;
+            };
             matrix.row_mut(k).fill(0.0);
             (matrix[[k, k]], target[k]) = (largest, largest * (moved[k] - point[k]));
         }

@@ -4,6 +4,13 @@ use ndarray::{Array1, Array2};
 
 use crate::numeric::lu::{self, Lu};
 
+/// The method is finite, but rounding can make it cycle.
+const STEPS_PER_CONSTRAINT: usize = 20;
+/// A smaller excess over a limit is rounding error.
+const LEAST_VIOLATION: f64 = 1e-12;
+/// A constraint of which a smaller share is new depends on the active ones.
+const LEAST_INDEPENDENCE: f64 = 1e-12;
+
 /// The constraint `normal · x <= limit`.
 #[derive(Clone, Debug)]
 pub struct HalfSpace {
@@ -30,10 +37,10 @@ pub fn solve(
     let mut multipliers = vec![0.0; constraints.len()];
     let mut active: Vec<usize> = Vec::new();
     let mut entering = None;
-    for _ in 0..20 * (constraints.len() + 1) {
+    for _ in 0..STEPS_PER_CONSTRAINT * (constraints.len() + 1) {
         let excess = |i: usize| constraints[i].normal.dot(&point) - constraints[i].limit;
         let violated =
-            (0..constraints.len()).filter(|&i| !active.contains(&i) && excess(i) > 1e-12);
+            (0..constraints.len()).filter(|&i| !active.contains(&i) && excess(i) > LEAST_VIOLATION);
         let worst = || violated.max_by(|&i, &j| excess(i).total_cmp(&excess(j)));
         let Some(new) = entering.take().or_else(worst) else {
             return Some(Solution { point, multipliers });
@@ -47,7 +54,7 @@ pub fn solve(
             direction.scaled_add(-share, &bent[i]);
         }
         let progress = constraints[new].normal.dot(&direction);
-        let independent = size < point.len() && progress > 1e-12 * coupling(new, new);
+        let independent = size < point.len() && progress > LEAST_INDEPENDENCE * coupling(new, new);
         let full_step = if independent { excess(new) / progress } else { f64::INFINITY };
         let leaving = (0..size)
             .filter(|&k| shares[k] > 0.0)

@@ -15,6 +15,13 @@ const MOST_CURVATURE: f64 = 1e14;
 /// The change from which a slope is taken, in widths of the peak.
 const DIFFERENCE: f64 = 1e-3;
 
+/// The search begins anew only if its last run gained this many tolerances.
+const RESTART_GAIN: f64 = 100.0;
+/// One step can gain little by chance, so it takes this many in a row to end a run.
+const MOST_IDLE_STEPS: usize = 2;
+/// Along a step with less curvature, rounding would decide the update.
+const NEGLIGIBLE_CURVATURE: f64 = 1e-12;
+
 /// Coordinates should be scaled so that a change of 1 is a large one, and the function so that a
 /// change of 1 is a small one, as that of a log-likelihood is.
 pub struct Ascent<'a> {
@@ -35,7 +42,7 @@ impl Ascent<'_> {
         while steps_left > 0 && value.is_finite() {
             let before = value;
             value = self.climb_once(point, value, &mut steps_left, &values);
-            if value - before < 100.0 * self.tolerance {
+            if value - before < RESTART_GAIN * self.tolerance {
                 break;
             }
         }
@@ -54,7 +61,7 @@ impl Ascent<'_> {
         let mut inverse = Array2::from_diag(&variances);
         let mut gradient = self.gradient(point, value, &changes, values);
         let mut idle_steps = 0;
-        while *steps_left > 0 && idle_steps < 2 {
+        while *steps_left > 0 && idle_steps < MOST_IDLE_STEPS {
             interrupt::checkpoint();
             *steps_left -= 1;
             let direction = inverse.dot(&gradient);
@@ -126,7 +133,7 @@ impl Ascent<'_> {
 /// The BFGS update of the inverse Hessian, unless the function curved the wrong way.
 fn update(inverse: &mut Array2<f64>, step: &Array1<f64>, fall: &Array1<f64>) {
     let (overlap, mapped) = (step.dot(fall), inverse.dot(fall));
-    if overlap <= 1e-12 {
+    if overlap <= NEGLIGIBLE_CURVATURE {
         return;
     }
     let weight = (1.0 + fall.dot(&mapped) / overlap) / overlap;

@@ -1,12 +1,28 @@
 //! Roots and peaks of a function of one variable.
 
+/// A root at zero has no relative accuracy, so it is found to this share of the first bracket.
+const ROOT_FLOOR: f64 = 1e-17;
+/// Far more than bisection alone needs to get there.
+const MOST_ROOT_STEPS: usize = 200;
+/// These leave about a millionth of the bracket. A peak is flat, so its height is then far closer.
+const GOLDEN_STEPS: usize = 30;
+const SUMMIT_RESOLUTION: f64 = 1e-6;
+/// Ends a search on a function that parabolas do not fit.
+const MOST_SUMMIT_STEPS: usize = 60;
+/// Parabolas stall when one side of the bracket is this many times the other. Every few steps, such a
+/// side is cut at about the golden share, but within a multiple of the short side.
+const LOPSIDED: f64 = 10.0;
+const CUT_EVERY: usize = 3;
+const CUT_SHARE: f64 = 0.4;
+const CUT_REACH: f64 = 2.0;
+
 /// A root between two points `(x, f(x))` of opposite sign, to rounding (Chandrupatla, 1997).
 pub fn root(mut f: impl FnMut(f64) -> f64, left: (f64, f64), right: (f64, f64)) -> f64 {
     let ((mut a, mut fa), (mut b, mut fb)) = (left, right);
     let secant = fa / (fa - fb);
     let mut fraction = if secant.is_finite() { secant } else { 0.5 };
-    let floor = 1e-17 * (b - a).abs();
-    for _ in 0..200 {
+    let floor = ROOT_FLOOR * (b - a).abs();
+    for _ in 0..MOST_ROOT_STEPS {
         let (best, value) = if fa.abs() < fb.abs() { (a, fa) } else { (b, fb) };
         let least = (2.0 * f64::EPSILON * best.abs() + floor) / (b - a).abs();
         if value == 0.0 || least >= 0.5 || least.is_nan() {
@@ -36,7 +52,7 @@ pub fn peak(f: impl Fn(f64) -> f64, mut a: f64, mut b: f64) -> (f64, f64) {
     const SHORT: f64 = 0.381_966_011_250_105;
     let mut x = a + SHORT * (b - a);
     let mut fx = f(x);
-    for _ in 0..30 {
+    for _ in 0..GOLDEN_STEPS {
         let trial = x + SHORT * (b - x);
         let value = f(trial);
         if value > fx {
@@ -51,19 +67,21 @@ pub fn peak(f: impl Fn(f64) -> f64, mut a: f64, mut b: f64) -> (f64, f64) {
 /// The peak `(x, f(x))` between three points of which the middle one is the highest, by parabolas,
 /// with golden section where they stall.
 pub fn summit(f: impl Fn(f64) -> f64, [mut a, mut b, mut c]: [(f64, f64); 3]) -> (f64, f64) {
-    let resolution = 1e-6 * (c.0 - a.0);
-    for round in 0..60 {
+    let resolution = SUMMIT_RESOLUTION * (c.0 - a.0);
+    for round in 0..MOST_SUMMIT_STEPS {
         let (left, right) = (b.0 - a.0, c.0 - b.0);
         let (rise, fall) = ((b.1 - a.1) * right, (b.1 - c.1) * left);
         let mut step = 0.5 * (rise * right - fall * left) / (rise + fall);
         if step.is_nan() || (step.abs() < resolution && round > 1) || left + right < resolution {
             break;
         }
-        if step.abs() < resolution || (round % 3 == 2 && left.max(right) > 10.0 * left.min(right)) {
+        if step.abs() < resolution
+            || (round % CUT_EVERY == CUT_EVERY - 1 && left.max(right) > LOPSIDED * left.min(right))
+        {
             step = if right > left {
-                (0.4 * right).min(2.0 * left)
+                (CUT_SHARE * right).min(CUT_REACH * left)
             } else {
-                -(0.4 * left).min(2.0 * right)
+                -(CUT_SHARE * left).min(CUT_REACH * right)
             };
         }
         let trial = (b.0 + step, f(b.0 + step));

@@ -14,6 +14,17 @@ pub const FOLLOWING: usize = 3;
 /// tend to a tie would otherwise trade places on every rounding error.
 const HYSTERESIS: f64 = 1e-9;
 
+/// It must also fall by this many times their rounding error, and by a floor for signals at rest.
+const NOISE_FACTOR: f64 = 20.0;
+const LEAST_TOLERANCE: f64 = 1e-290;
+/// A rate limit or a backlash that has just switched can be off by a whole tolerance. Its guards on
+/// jumps and slopes allow this many, so that it does not switch straight back.
+const SWITCH_BACK_FACTOR: f64 = 4.0;
+/// Two candidates are equal throughout if their gap is under this share of the tolerance, and they vary
+/// this many times as much as the gap does.
+const TIE_SHARE: f64 = 1e-4;
+const TIE_VARIATION_RATIO: f64 = 1e3;
+
 pub struct Guard {
     pub margin: Piece,
     pub tolerance: f64,
@@ -23,8 +34,8 @@ pub struct Guard {
 
 impl Guard {
     /// The share of the step after which it fails, if it does. That is where it last passed zero,
-    /// or at once if it never stood clear of zero; a `patient` look waits out the tolerance too.
-    pub fn failure(&self, patient: bool) -> Option<f64> {
+    /// or at once if it never stood clear of zero; while the node `is_chattering`, it is where it passed the tolerance.
+    pub fn failure(&self, is_chattering: bool) -> Option<f64> {
         let Self { margin, tolerance, .. } = self;
         if margin.0[0] - margin.variation() >= -tolerance {
             return None;
@@ -33,7 +44,7 @@ impl Guard {
             return Some(0.0);
         }
         let broken = *margin.crossings(-tolerance).first()?;
-        if patient {
+        if is_chattering {
             return Some(broken);
         }
         let was_clear = margin.at(0.0) > *tolerance
@@ -78,7 +89,9 @@ impl Choice {
     ) {
         let (signal, branch) = (|j: usize| step.outputs[j], self.branch);
         let tolerance = |j: usize| {
-            HYSTERESIS * peaks[j].max(step.outputs[j].size()) + 20.0 * step.noise[j] + 1e-290
+            HYSTERESIS * peaks[j].max(step.outputs[j].size())
+                + NOISE_FACTOR * step.noise[j]
+                + LEAST_TOLERANCE
         };
         let shifted = |piece: Piece, sign: f64, constant: f64| {
             let mut margin = Piece::line(constant, constant);
@@ -136,9 +149,9 @@ impl Choice {
                     gap.add_scaled(-1.0, &signal(chosen));
                     // Of candidates that are equal throughout, the first is chosen.
                     let ties = j < branch
-                        && gap.size() < 1e-4 * tolerance
+                        && gap.size() < TIE_SHARE * tolerance
                         && signal(other).variation() + signal(chosen).variation()
-                            >= 1e3 * gap.variation();
+                            >= TIE_VARIATION_RATIO * gap.variation();
                     let margin = if ties {
                         Piece::line(-2.0 * tolerance, -2.0 * tolerance)
                     } else {
@@ -161,8 +174,16 @@ impl Choice {
                     .into_iter()
                     .filter(|limit| limit.1.is_finite())
                 {
-                    guard(Piece::line(sign * jump, sign * jump), 4.0 * tolerance, next);
-                    guard(shifted(slope, sign, rate * step.width), 4.0 * tolerance, next);
+                    guard(
+                        Piece::line(sign * jump, sign * jump),
+                        SWITCH_BACK_FACTOR * tolerance,
+                        next,
+                    );
+                    guard(
+                        shifted(slope, sign, rate * step.width),
+                        SWITCH_BACK_FACTOR * tolerance,
+                        next,
+                    );
                 }
             }
             Node::Backlash { input, play, .. } if branch == FREE => {
@@ -173,12 +194,12 @@ impl Choice {
                 let jump = sign * (signal(own).at(0.0) - step.state[slot]);
                 visit(Guard {
                     margin: Piece::line(jump, jump),
-                    tolerance: 4.0 * tolerance(input),
+                    tolerance: SWITCH_BACK_FACTOR * tolerance(input),
                     next: FREE,
                 });
                 visit(Guard {
                     margin: shifted(signal(input).derivative(), sign, 0.0),
-                    tolerance: 4.0 * tolerance(input),
+                    tolerance: SWITCH_BACK_FACTOR * tolerance(input),
                     next: FREE,
                 });
             }

@@ -11,6 +11,9 @@ use crate::model::{Ratio, System};
 use crate::numeric::scaling::{pseudo_inverse, rank};
 use crate::numeric::{Complex, graph};
 
+/// A singular value of the scaled gains under this share of the largest is rounding error.
+const RANK_TOLERANCE: f64 = 1e-12;
+
 /// For each row, the column that a largest matching gives it among those that it lists.
 pub fn matching(rows: &[Vec<usize>]) -> Vec<Option<usize>> {
     let edges = rows
@@ -50,7 +53,7 @@ pub fn interactions(plant: &System, is_pattern: bool) -> Result<Interactions> {
     let pattern: Vec<Vec<usize>> = gains.rows().into_iter().map(filled).collect();
     let mut found = matching(&pattern).iter().flatten().count();
     if !is_pattern {
-        found = found.min(rank(&gains.mapv(Complex::from), 1e-12)?);
+        found = found.min(rank(&gains.mapv(Complex::from), RANK_TOLERANCE)?);
     }
     if found < gains.nrows() {
         return Ok(Interactions { rank: found, ..Interactions::default() });

@@ -14,16 +14,60 @@ use crate::time::{Driver, MAX_STEPS, Review, Switched, TOO_MANY_STEPS, Tried};
 
 /// The error allowed in a product, relative to its size.
 const TOLERANCE: f64 = 1e-10;
+/// Products are found by iteration. If that takes more rounds than this, a shorter step is tried.
 const MOST_ROUNDS: usize = 30;
 /// Switching is endless if, at the pace of the last `BURST` switches, the run would hold more than this.
 const MAX_SWITCHES: f64 = 2e5;
 const BURST: usize = 1000;
+
+/// Each scheduled event adds this many steps and switches to what a run is allowed.
+const STEPS_PER_EVENT: usize = 20;
+/// A product is also allowed this many times the rounding error of its factors, and a floor for when
+/// it is zero.
+const NOISE_FACTOR: f64 = 10.0;
+const LEAST_TOLERANCE: f64 = 1e-280;
+/// Keeps a divisor from zero.
+const TINY: f64 = 1e-300;
+/// Times that differ by this share are the same time: a long chain of steps gathers rounding error.
+const SAME_TIME: f64 = 1e-13;
+/// After so many changes for each node at one instant, the guards are chattering, and must pass their
+/// whole tolerance before they count.
+const CHATTER_CHANGES_PER_NODE: usize = 4;
+/// If the changes at one instant still go on past this allowance, no branch is consistent.
+const MOST_CHANGES: usize = 50;
+const MOST_CHANGES_PER_NODE: usize = 12;
 
 pub struct Record {
     /// Indexed by time and signal.
     pub values: Array2<f64>,
     /// For each node, the times at which its branch changed and the new branch, from time 0 on.
     pub switches: Vec<Vec<(f64, usize)>>,
+}
+
+/// A guard of `node` fails after this `share` of a step, and `next` is the branch that follows.
+#[derive(Clone, Copy)]
+struct Failure {
+    share: f64,
+    node: usize,
+    next: usize,
+}
+
+/// What a round of the iteration on the products found.
+struct Products {
+    /// Whether they stayed as they were.
+    settled: bool,
+    /// Whether their polynomials follow them.
+    resolved: bool,
+    /// A node whose value is not finite, and whether that is so at the start of the step.
+    broken: Option<(usize, bool)>,
+}
+
+/// A hold that is due to sample its input. They sort by group.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct DueHold {
+    group: usize,
+    node: usize,
+    input: usize,
 }
 
 struct Run<'a> {
@@ -38,7 +82,8 @@ struct Run<'a> {
     rounds: usize,
     /// How many branches have changed at the present instant.
     changes: usize,
-    failed: Option<(usize, usize)>,
+    /// The guard that failed at the very start of the last step that was tried.
+    failed: Option<Failure>,
     /// Whether the step is wanted only for the values at its start.
     probing: bool,
 }
@@ -65,15 +110,15 @@ impl Driver for Run<'_> {
     }
 
     fn review(&mut self, step: &Tried, inputs: &mut [Piece]) -> Result<Review> {
-        let (settled, resolved, broken) = self.update_products(step, inputs);
+        let Products { settled, resolved, broken } = self.update_products(step, inputs);
         self.rounds += 1;
         if !settled && self.rounds < MOST_ROUNDS {
             return Ok(Review::Again);
         } else if !settled && !step.forced {
             return Ok(Review::TooLong);
         }
-        let (mut first, patient) =
-            (None::<(f64, usize, usize)>, self.changes > 4 * self.choices.len());
+        let (mut first, is_chattering) =
+            (None::<Failure>, self.changes > CHATTER_CHANGES_PER_NODE * self.choices.len());
         for &i in &self.layout.order {
             self.choices[i].guards(
                 &self.diagram.nodes[i],
@@ -82,17 +127,17 @@ impl Driver for Run<'_> {
                 &self.peaks,
                 |guard| {
                     if let Some(share) = guard
-                        .failure(patient)
-                        .filter(|&share| first.is_none_or(|first| share < first.0))
+                        .failure(is_chattering)
+                        .filter(|&share| first.is_none_or(|first| share < first.share))
                     {
-                        first = Some((share, i, guard.next));
+                        first = Some(Failure { share, node: i, next: guard.next });
                     }
                 },
             );
         }
-        let time = first.map_or(f64::INFINITY, |first| step.start + first.0 * step.width);
-        if let Some((_, node, next)) = first.filter(|_| time <= step.start * (1.0 + 1e-13)) {
-            self.failed = Some((node, next));
+        let time = first.map_or(f64::INFINITY, |first| step.start + first.share * step.width);
+        if first.is_some() && time <= step.start * (1.0 + SAME_TIME) {
+            self.failed = first;
             return Ok(Review::Abandon);
         }
         // A hold that has not sampled yet may be what makes a ratio's divisor zero.
@@ -112,13 +157,8 @@ impl Driver for Run<'_> {
 }
 
 impl Run<'_> {
-    /// Sets the products from the step's signals. Returns whether they stayed as they were, whether
-    /// their polynomials follow them, and one that is not finite, with whether that is so at the start.
-    fn update_products(
-        &self,
-        step: &Tried,
-        inputs: &mut [Piece],
-    ) -> (bool, bool, Option<(usize, bool)>) {
+    /// Sets the products from the step's signals.
+    fn update_products(&self, step: &Tried, inputs: &mut [Piece]) -> Products {
         let (mut settled, mut resolved, mut broken) = (true, true, None);
         for (i, node) in self.diagram.nodes.iter().enumerate() {
             let Node::Product { factors, divides } = node else { continue };
@@ -136,11 +176,13 @@ impl Run<'_> {
             let noise = match divides {
                 true => {
                     (step.noise[factors[0]] + piece.size() * step.noise[factors[1]])
-                        / b[0].abs().max(1e-300)
+                        / b[0].abs().max(TINY)
                 }
                 false => step.noise[factors[0]] * b[0].abs() + step.noise[factors[1]] * a[0].abs(),
             };
-            let tolerance = TOLERANCE * piece.size().max(self.peaks[i]) + 10.0 * noise + 1e-280;
+            let tolerance = TOLERANCE * piece.size().max(self.peaks[i])
+                + NOISE_FACTOR * noise
+                + LEAST_TOLERANCE;
             input.add_scaled(-1.0, &piece);
             (settled, resolved) =
                 (settled && input.size() <= tolerance, resolved && piece.tail() <= tolerance);
@@ -154,7 +196,7 @@ impl Run<'_> {
                 .position(|node| matches!(node, Node::Product { divides: true, .. }))
                 .map(|i| (i, false));
         }
-        (settled, resolved, broken)
+        Products { settled, resolved, broken }
     }
 
     fn mode(&self) -> Vec<usize> {
@@ -165,9 +207,9 @@ impl Run<'_> {
     fn advance(&mut self, system: &mut Switched, next_event: f64) -> Result<Option<f64>> {
         loop {
             let width = system.advance(self, next_event)?;
-            let Some((node, next)) = self.failed.take() else { return Ok(width) };
+            let Some(Failure { node, next, .. }) = self.failed.take() else { return Ok(width) };
             self.changes += 1;
-            if self.changes > 50 + 12 * self.choices.len() {
+            if self.changes > MOST_CHANGES + MOST_CHANGES_PER_NODE * self.choices.len() {
                 return Err(self.endless(node, system.time()));
             }
             // A jump can push a backlash along at the very instant that its input turns back.
@@ -183,7 +225,8 @@ impl Run<'_> {
             self.choices[node].change(next);
             if let (Node::Integrator { bounds, .. }, DOWN | UP) = (&self.diagram.nodes[node], next)
             {
-                system.state()[self.layout.slots[node]] = bounds[usize::from(next == UP)];
+                system.state()[self.layout.slots[node]] =
+                    if next == UP { bounds[1] } else { bounds[0] };
             }
             system.enter(self.mode(), || self.layout.realization(self.diagram, &self.mode()))?;
         }
@@ -211,9 +254,8 @@ impl Run<'_> {
         Ok(())
     }
 
-    /// Moves the schedules and holds up to the present. Returns the next event, and the holds that are
-    /// due with their groups.
-    fn catch_up(&mut self, system: &mut Switched) -> (f64, Vec<(usize, usize, usize)>) {
+    /// Moves the schedules and holds up to the present. Returns the next event, and the holds that are due.
+    fn catch_up(&mut self, system: &mut Switched) -> (f64, Vec<DueHold>) {
         let (now, mut next_event, mut due) =
             (system.time() + system.slack(), f64::INFINITY, Vec::new());
         for (i, (node, cursor)) in self.diagram.nodes.iter().zip(&mut self.cursors).enumerate() {
@@ -226,7 +268,7 @@ impl Run<'_> {
                 *cursor += 1;
                 system.note_jump();
                 if let Node::Hold { input, group, .. } = *node {
-                    due.push((group, i, input));
+                    due.push(DueHold { group, node: i, input });
                 }
             }
             next_event = next_event.min(time_of(*cursor).unwrap_or(f64::INFINITY));
@@ -301,7 +343,7 @@ pub fn simulate(diagram: &Diagram, shown: usize, times: &[f64]) -> Result<Record
     let (mut values, mut switches, mut done) =
         (vec![0.0; times.len() * shown], vec![Vec::<(f64, usize)>::new(); count], 0);
     let (mut burst, mut burst_start) = (0, 0.0);
-    for taken in 0..MAX_STEPS + 20 * events as usize {
+    for taken in 0..MAX_STEPS + STEPS_PER_EVENT * events as usize {
         interrupt::check_at(taken)?;
         let (next_event, due) = run.catch_up(&mut system);
         let (start, next_event) = (system.time(), next_event.min(end));
@@ -309,10 +351,10 @@ pub fn simulate(diagram: &Diagram, shown: usize, times: &[f64]) -> Result<Record
         for _ in 0..if taken == 0 { starters.len() } else { 0 } {
             run.take_values(&mut system, &starters, next_event)?;
         }
-        for group in due.chunk_by(|a, b| a.0 == b.0) {
+        for group in due.chunk_by(|a, b| a.group == b.group) {
             run.take_values(
                 &mut system,
-                &group.iter().map(|hold| (hold.1, hold.2)).collect::<Vec<_>>(),
+                &group.iter().map(|hold| (hold.node, hold.input)).collect::<Vec<_>>(),
                 next_event,
             )?;
         }
@@ -324,7 +366,8 @@ pub fn simulate(diagram: &Diagram, shown: usize, times: &[f64]) -> Result<Record
                 past.push((start, choice.branch));
                 burst += usize::from(taken > 0);
                 if burst > BURST
-                    && (start - burst_start) * (MAX_SWITCHES + 20.0 * events) < BURST as f64 * end
+                    && (start - burst_start) * (MAX_SWITCHES + STEPS_PER_EVENT as f64 * events)
+                        < BURST as f64 * end
                 {
                     return Err(run.endless(i, start));
                 } else if burst > BURST {
@@ -335,7 +378,7 @@ pub fn simulate(diagram: &Diagram, shown: usize, times: &[f64]) -> Result<Record
         let finished = system.time() + system.slack() >= end;
         let reached = times[done..]
             .iter()
-            .take_while(|&&time| finished || time < system.time() * (1.0 - 1e-13))
+            .take_while(|&&time| finished || time < system.time() * (1.0 - SAME_TIME))
             .count();
         system.read(
             (start, width),

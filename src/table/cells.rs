@@ -8,13 +8,21 @@ use std::sync::Mutex;
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder, Terminator};
 
 use super::Records;
-use super::records::BATCH;
+use super::records::{BATCH, BATCHES_PER_ROUND};
 use super::scan::each_place;
 use crate::error::Result;
 use crate::numeric::{interrupt, memory, threads};
 
 /// Stands before a number that was one already, so that no decimal mark applies to it.
 pub const TYPED: u8 = 2;
+
+/// Room for each text so far, which is asked for whenever their number has doubled. A text is held
+/// twice, and the table that finds it grows by doubling too.
+const BYTES_PER_TEXT: usize = 400;
+/// A longer cell with a decimal comma is not read as a number, so that its copy fits on the stack.
+const LONGEST_NUMBER: usize = 64;
+/// So many digits always fit in an `i64`.
+const MOST_CLOCK_DIGITS: usize = 18;
 
 pub struct Column<'a> {
     pub text: &'a [u8],
@@ -41,7 +49,7 @@ impl Coded {
         self.codes.push(code.unwrap_or(self.texts.len() as u32));
         if code.is_none() {
             if self.texts.len().is_power_of_two() {
-                memory::require::<[u8; 400]>(&[self.texts.len()])?;
+                memory::require::<[u8; BYTES_PER_TEXT]>(&[self.texts.len()])?;
             }
             self.places.insert(text.to_vec(), self.texts.len() as u32);
             self.texts.push(String::from_utf8_lossy(text).into_owned());
@@ -59,13 +67,16 @@ impl Coded {
     }
 }
 
-/// The reader is for quoted cells only, and is slow to build.
-struct Cutter<'a>(&'a Column<'a>, Option<Box<Reader>>);
+struct Cutter<'a> {
+    column: &'a Column<'a>,
+    /// For quoted cells only, and slow to build.
+    reader: Option<Box<Reader>>,
+}
 
 impl<'a> Cutter<'a> {
     #[inline(always)]
     fn cell(&mut self, row: usize) -> Cow<'a, [u8]> {
-        let Column { text, records, delimiter, width, index } = *self.0;
+        let Column { text, records, delimiter, width, index } = *self.column;
         let span = records.span(row);
         let record = &text[span.clone()];
         let Some(delimiter) = delimiter else { return record.trim_ascii().into() };
@@ -96,9 +107,9 @@ impl<'a> Cutter<'a> {
         let build =
             || ReaderBuilder::new().delimiter(delimiter).terminator(Terminator::Any(0)).build();
         let (reader, mut cell) =
-            (self.1.get_or_insert_with(|| build().into()), vec![0; record.len() + 1]);
+            (self.reader.get_or_insert_with(|| build().into()), vec![0; record.len() + 1]);
         let mut length = 0;
-        for _ in 0..=self.0.index {
+        for _ in 0..=self.column.index {
             reader.reset();
             record = &record[record.iter().take_while(|&&byte| byte == b' ').count()..];
             let (outcome, read, written) = reader.read_field(record, &mut cell);
@@ -142,7 +153,7 @@ fn number(cell: &[u8], mark: Option<u8>) -> Option<f64> {
         ([TYPED, rest @ ..], _) => fast_float2::parse(rest),
         (_, Some(b'.')) => fast_float2::parse(cell),
         _ => {
-            let mut buffer = [0; 64];
+            let mut buffer = [0; LONGEST_NUMBER];
             let copy = buffer.get_mut(..cell.len()).filter(|_| !cell.contains(&b'.'))?;
             for (copied, &byte) in copy.iter_mut().zip(cell) {
                 *copied = if Some(byte) == mark { b'.' } else { byte };
@@ -153,12 +164,23 @@ fn number(cell: &[u8], mark: Option<u8>) -> Option<f64> {
     parsed.ok().filter(|value: &f64| value.is_finite())
 }
 
-/// The clock time in a cell: where it starts and ends, its seconds, and which fields it has.
-fn clock(cell: &[u8]) -> Option<(usize, usize, f64, &'static str)> {
+/// The clock time in a cell.
+#[derive(Default)]
+struct Clock {
+    start: usize,
+    end: usize,
+    seconds: f64,
+    /// Which fields it has, as [`Column::clocks`] writes them.
+    fields: &'static str,
+}
+
+fn clock(cell: &[u8]) -> Option<Clock> {
     let digits = |from: usize| cell[from..].iter().take_while(|byte| byte.is_ascii_digit()).count();
     let value = |from: usize, to: usize| {
-        cell[from..to].iter().take(18).fold(0, |sum, digit| 10 * sum + i64::from(digit - b'0'))
-            as f64
+        cell[from..to]
+            .iter()
+            .take(MOST_CLOCK_DIGITS)
+            .fold(0, |sum, digit| 10 * sum + i64::from(digit - b'0')) as f64
     };
     let has_field = |at: usize| cell.get(at) == Some(&b':') && digits(at + 1) == 2;
     // After a date, as in a file's name: 101500 or 10-15-00.
@@ -181,7 +203,9 @@ fn clock(cell: &[u8]) -> Option<(usize, usize, f64, &'static str)> {
     } else {
         let mut colon = cell.iter().position(|&byte| byte == b':').filter(|&at| has_field(at))?;
         // A web server puts a colon between the year and the hour.
-        colon += 3 * usize::from(has_field(colon + 3) && has_field(colon + 6));
+        if has_field(colon + 3) && has_field(colon + 6) {
+            colon += 3;
+        }
         start = colon - cell[..colon].iter().rev().take_while(|byte| byte.is_ascii_digit()).count();
         fields = 2 + usize::from(has_field(colon + 3));
         end = colon + 3 * (fields - 1);
@@ -195,14 +219,15 @@ fn clock(cell: &[u8]) -> Option<(usize, usize, f64, &'static str)> {
     };
     let mut part = 0.0;
     if places > 0 {
-        part = value(end + 1, end + 1 + places) / 10f64.powi(places.min(18) as i32);
+        part = value(end + 1, end + 1 + places) / 10f64.powi(places.min(MOST_CLOCK_DIGITS) as i32);
         end += 1 + places;
     }
-    Some(match (fields, places) {
-        (3, _) => (start, end, seconds + part, "{hms}"),
-        (_, 0) => (start, end, seconds, "{hm}"),
-        _ => (start, end, seconds / 60.0 + part, "{ms}"),
-    })
+    let (seconds, fields) = match (fields, places) {
+        (3, _) => (seconds + part, "{hms}"),
+        (_, 0) => (seconds, "{hm}"),
+        _ => (seconds / 60.0 + part, "{ms}"),
+    };
+    Some(Clock { start, end, seconds, fields })
 }
 
 /// The seconds of the commonest kind of stamp, if it has the same date as `frame` and ends in its clock.
@@ -223,7 +248,7 @@ fn within_frame(cell: &[u8], frame: &[u8]) -> Option<f64> {
 
 impl Column<'_> {
     pub fn cells(&self, rows: &[usize]) -> Vec<String> {
-        let mut cutter = Cutter(self, None);
+        let mut cutter = Cutter { column: self, reader: None };
         rows.iter().map(|&row| String::from_utf8_lossy(&cutter.cell(row)).into_owned()).collect()
     }
 
@@ -236,9 +261,10 @@ impl Column<'_> {
         let (mut values, mut all) = (vec![0.0; self.records.count()], Coded::default());
         let parts = values.chunks_mut(BATCH).map(Mutex::new);
         let batches: Vec<_> = self.records.batches().into_iter().zip(parts).collect();
-        for round in batches.chunks(32) {
+        for round in batches.chunks(BATCHES_PER_ROUND) {
             let found = threads::map(round, true, |(rows, values)| {
-                let (mut cutter, mut coded) = (Cutter(self, None), Coded::default());
+                let (mut cutter, mut coded) =
+                    (Cutter { column: self, reader: None }, Coded::default());
                 for (row, value) in rows.clone().zip(values.lock().expect("one user").iter_mut()) {
                     *value = read(&cutter.cell(row), &mut coded)?;
                 }
@@ -273,7 +299,7 @@ impl Column<'_> {
                 frames.codes.push(last);
                 return Ok(seconds);
             }
-            let (start, end, seconds, fields) = clock(cell).unwrap_or((0, 0, 0.0, ""));
+            let Clock { start, end, seconds, fields } = clock(cell).unwrap_or_default();
             frames.push(&[&cell[..start], fields.as_bytes(), &cell[end..]].concat())?;
             Ok(seconds)
         })

@@ -4,12 +4,13 @@ use std::sync::Mutex;
 
 use super::Records;
 use super::cells::{MOST_DIGITS, scaled};
-use super::records::BATCH;
+use super::records::{BATCH, BATCHES_PER_ROUND};
 use crate::error::Result;
 use crate::numeric::{interrupt, memory, threads};
 
 /// A wider table is likely to have columns that are not used.
 const WIDEST: usize = 5;
+/// The kinds of cell, as bits: with a decimal point, with a decimal comma, and not a short decimal.
 const POINT: u8 = 1;
 const COMMA: u8 = 2;
 const OTHER: u8 = 4;
@@ -64,7 +65,7 @@ impl Narrow {
         let batches =
             Vec::from_iter(records.batches().into_iter().map(|rows| (rows, next_parts())));
         let mut kinds = [0; WIDEST];
-        for round in batches.chunks(32) {
+        for round in batches.chunks(BATCHES_PER_ROUND) {
             let found = threads::map(round, true, |(rows, parts)| {
                 let (mut parts, mut kinds) = (parts.lock().expect("one user"), kinds);
                 for (k, row) in rows.clone().enumerate() {

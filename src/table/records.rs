@@ -12,8 +12,15 @@ use crate::numeric::{interrupt, memory, threads};
 const LENGTH_BITS: u32 = 24;
 /// A quote that is not closed within so many bytes is an ordinary character.
 const LONGEST_QUOTE: usize = 2000;
+/// A thread takes this many rows at a time, or this many bytes while rows are being found: enough to
+/// outweigh the handing over.
 pub(super) const BATCH: usize = 1 << 15;
 const PIECE: usize = 1 << 19;
+/// So many of them make a round, after which the results are gathered and an interrupt is looked for.
+pub(super) const BATCHES_PER_ROUND: usize = 32;
+const PIECES_PER_ROUND: usize = 8;
+/// A text with quotes is one piece, so it looks for an interrupt once in this many rows.
+const ROWS_PER_CHECK: usize = 1 << 20;
 const DELIMITERS: &[u8] = b",;\t| ";
 
 #[derive(Clone, Default)]
@@ -56,7 +63,7 @@ impl Records {
             cuts.iter().zip(ends).map(|(&start, end)| start..end).collect();
         let mut all = Self { spans: Vec::new(), has_quotes };
         memory::reserve(&mut all.spans, memchr_iter(b'\n', text).count() + 1)?;
-        for round in pieces.chunks(8) {
+        for round in pieces.chunks(PIECES_PER_ROUND) {
             let within =
                 |piece: &Range<usize>| Self::within(text, piece.clone(), has_quotes, is_one_column);
             for part in threads::map(round, true, within) {
@@ -104,7 +111,7 @@ impl Records {
         let is_filler =
             |byte: &u8| matches!(byte, b',' | b';' | b'\t' | b'|' | b' ' | b'"' | 0x1a | 0);
         if keeps_blanks || !text[span.clone()].iter().all(is_filler) {
-            if self.spans.len() % (1 << 20) == 1 << 19 {
+            if self.spans.len() % ROWS_PER_CHECK == ROWS_PER_CHECK / 2 {
                 interrupt::check()?;
             }
             memory::reserve(&mut self.spans, 1)?;

@@ -10,6 +10,11 @@ use super::TYPED;
 use crate::error::{Error, Result};
 use crate::numeric::{interrupt, memory};
 
+/// Empty columns are kept only before this one, so that a stray cell far away does not widen every row.
+const NEAR_COLUMNS: u32 = 256;
+/// A sheet with fewer numbers is a title page or notes, and not a log.
+const LEAST_NUMBERS: usize = 5;
+
 pub struct Sheet {
     pub name: String,
     pub is_hidden: bool,
@@ -120,7 +125,7 @@ pub fn sheets(file: &[u8]) -> Result<Vec<Sheet>> {
         let mut columns: BTreeSet<u32> = cells.iter().map(|cell| cell.0.1).collect();
         cells.sort_by_key(|cell| cell.0);
         // A column keeps its index, unless it lies far off.
-        columns.extend(0..columns.range(..256).next_back().copied().unwrap_or(0));
+        columns.extend(0..columns.range(..NEAR_COLUMNS).next_back().copied().unwrap_or(0));
         let (columns, mut text, mut line) = (Vec::from_iter(columns), Vec::new(), 0);
         for row in cells.chunk_by(|a, b| a.0.0 == b.0.0) {
             let skipped = (row[0].0.0 - std::mem::replace(&mut line, row[0].0.0)) as usize;
@@ -138,7 +143,7 @@ pub fn sheets(file: &[u8]) -> Result<Vec<Sheet>> {
             text.extend(std::iter::repeat_n(b'\t', columns.len() - 1 - passed));
         }
         let is_number = |cell: &&(_, String)| cell.1.as_bytes()[0] == TYPED;
-        let has_numbers = cells.iter().filter(is_number).nth(4).is_some();
+        let has_numbers = cells.iter().filter(is_number).nth(LEAST_NUMBERS - 1).is_some();
         Ok(Sheet {
             is_hidden: sheet.visible != SheetVisible::Visible,
             name: sheet.name,

@@ -34,7 +34,8 @@ pub struct Guard {
 
 impl Guard {
     /// The share of the step after which it fails, if it does. That is where it last passed zero,
-    /// or at once if it never stood clear of zero; while the node `is_chattering`, it is where it passed the tolerance.
+    /// or at once if it never stood clear of zero. While the diagram `is_chattering`, it is where it
+    /// passed the tolerance.
     pub fn failure(&self, is_chattering: bool) -> Option<f64> {
         let Self { margin, tolerance, .. } = self;
         if margin.0[0] - margin.variation() >= -tolerance {

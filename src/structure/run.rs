@@ -254,7 +254,8 @@ impl Run<'_> {
         Ok(())
     }
 
-    /// Moves the schedules and holds up to the present. Returns the next event, and the holds that are due.
+    /// Moves the schedules and holds up to the present. Returns the next event, and the holds that
+    /// are due.
     fn catch_up(&mut self, system: &mut Switched) -> (f64, Vec<DueHold>) {
         let (now, mut next_event, mut due) =
             (system.time() + system.slack(), f64::INFINITY, Vec::new());

@@ -17,7 +17,7 @@ const SERIES_LIMIT: f64 = 0.05;
 const SERIES_LIMIT_SQUARED: f64 = 0.0025;
 /// Keeps z from zero, where `(e^z - 1) / z` then gives its limit, 1.
 const LEAST_DECAY: f64 = 1e-200;
-/// Transitions that are kept. An even grid needs its interval, and the two parts that a delay cuts it into.
+/// An even grid needs a transition for its interval, and for the two parts that a delay cuts it into.
 const KEPT_TRANSITIONS: usize = 3;
 /// A kept transition serves a duration that differs by rounding, but by no more than this share.
 const SAME_DURATION: f64 = 1e-9;

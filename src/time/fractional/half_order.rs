@@ -72,7 +72,7 @@ pub(crate) fn band_for(drive: &Drive, delay: f64, times: &[f64], slack: f64, spa
 }
 
 /// A rational system that serves up to `horizon`, and at least `soonest` after an input's jump.
-pub(crate) fn stand_in(system: &System, horizon: f64, soonest: f64) -> Result<System> {
+pub(crate) fn rational_for_times(system: &System, horizon: f64, soonest: f64) -> Result<System> {
     let horizon = if horizon.is_normal() { horizon } else { 1.0 };
     let is_open = system.is_scalar() && system.split_delay()?.1.delays().is_empty();
     // A delay in a loop brings each kink round again at times that no output grid foresees.
@@ -180,9 +180,11 @@ pub(crate) fn respond(
         let is_long = drive.times.len() > MOST_STEPPED_SAMPLES
             && drive.times == times
             && delay_free::even_interval(times, slack).is_some();
-        for branch in
-            branches(&stand_in(system, times[times.len() - 1], FASTEST_DECAY / band.high)?)?
-        {
+        for branch in branches(&rational_for_times(
+            system,
+            times[times.len() - 1],
+            FASTEST_DECAY / band.high,
+        )?)? {
             all += &match (system.is_half_order(), is_long) {
                 (false, _) => branch.respond(drive, times, slack)?,
                 (true, true) => by_convolution(&branch, drive, slack)?,
@@ -220,7 +222,7 @@ pub(crate) fn impulse(system: &System, times: &[f64]) -> Result<(Array3<f64>, bo
         / band_for(&Drive::constant(&[1.0]), delay, times, rounding_of(times), OPEN_SPACING).high;
     let with = |soonest: f64| {
         responses::impulse(
-            &stand_in(
+            &rational_for_times(
                 system,
                 times[times.len() - 1],
                 soonest.min(IMPULSE_RESOLUTION / corner_range(system)?.1),

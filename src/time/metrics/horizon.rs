@@ -9,7 +9,7 @@ use crate::model::System;
 use crate::numeric::threads;
 use crate::pade::corner_range;
 use crate::time::drive::Drive;
-use crate::time::fractional::half_order::stand_in;
+use crate::time::fractional::half_order::rational_for_times;
 use crate::time::fractional::tail::Tail;
 use crate::time::responses::branches;
 use crate::time::stepper;
@@ -79,7 +79,7 @@ fn horizon_of(element: &System) -> Result<(f64, usize)> {
         Err(_) if element.is_half_order() => {
             let scale = 1.0 / corner_range(element)?.0;
             let (longest, soonest) = (HALF_ORDER_TREND * scale, HALF_ORDER_RESOLUTION * scale);
-            let (time, count) = trend_horizon(&stand_in(element, longest, soonest)?)?;
+            let (time, count) = trend_horizon(&rational_for_times(element, longest, soonest)?)?;
             Ok((time.min(longest), count))
         }
         Ok(value) => settling_horizon(element, value),

@@ -12,7 +12,7 @@ use crate::model::System;
 use crate::numeric::chebyshev::{GAUSS, Piece, TERMS};
 use crate::numeric::fma::Fma;
 use crate::time::drive::Drive;
-use crate::time::fractional::half_order::stand_in;
+use crate::time::fractional::half_order::rational_for_times;
 use crate::time::fractional::tail::Tail;
 use crate::time::responses::{Branch, branches};
 use crate::time::stepper::{self, Effort, Segment};
@@ -192,14 +192,14 @@ fn follow_to_the_tail(
     };
     let horizon = (TAIL_TIME_SCALES * tail.scale).max(PAST_TAIL_BAND * tail.time_to(band * size));
     let soonest = HALF_ORDER_RESOLUTION / crate::pade::corner_range(system)?.1;
-    let Some(branch) = branches(&stand_in(system, horizon, soonest)?)?.pop() else {
+    let Some(branch) = branches(&rational_for_times(system, horizon, soonest)?)?.pop() else {
         return Ok(None);
     };
     if branch.delay > 0.0 {
         visit(0.0, branch.delay, &Piece::line(-final_value, -final_value));
     }
     let (mut reached, mut pieces) = (0.0, 0);
-    // With a delay in the loop, the stand-in itself is no closer than a rough step.
+    // With a delay in the loop, the rational approximation is no more accurate than a rough step.
     let effort = Effort { horizon: None, is_rough: !branch.realization.delays.is_empty() };
     stepper::run_with(
         &branch.realization,

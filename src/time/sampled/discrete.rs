@@ -142,7 +142,9 @@ impl Discrete {
     pub fn polynomials(&self) -> Result<(Vec<f64>, Vec<f64>, bool)> {
         let (n, den) = (self.core.states, Polynomial::from_roots(&self.poles).to_descending());
         let length = n + 1 + self.taps.iter().map(|tap| tap.wait).max().unwrap_or(0);
-        memory::require::<f64>(&[4, length])?;
+        /// Room for the numerator, and for the copies that are made of it on the way out.
+        const COPIES: usize = 4;
+        memory::require::<f64>(&[COPIES, length])?;
         let (mut num, markov) = (vec![0.0; length], self.core.markov(n + 1)?);
         for (j, &Tap { wait, .. }) in self.taps.iter().enumerate() {
             for k in 0..=n {

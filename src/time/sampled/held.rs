@@ -42,7 +42,8 @@ pub struct Held {
     pub direct: f64,
 }
 
-/// A half-order system's rational approximation over the time scales that the samples can show; any other as it is.
+/// A half-order system's rational approximation over the time scales that the samples can show. Any
+/// other system stays as it is.
 pub(crate) fn rational_for_sampling(system: &System, interval: f64) -> Result<System> {
     if !system.is_half_order() {
         return Ok(system.clone());

@@ -11,6 +11,8 @@ mod responses;
 mod sampled;
 mod start;
 mod stepper;
+#[cfg(test)]
+mod tests;
 
 pub use batch::loads::{Loads, quick_to_simulate};
 pub use batch::low_order::{HeldInput, LowOrder, Workspace};

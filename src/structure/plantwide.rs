@@ -108,3 +108,20 @@ pub fn block_gains(plant: &System, blocks: &[Vec<usize>]) -> Result<Option<Vec<A
         blocks.iter().map(|block| part(&gains, block).dot(&part(&inverse, block))).collect()
     }))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+    use ndarray::array;
+
+    #[test]
+    fn the_interactions_of_a_two_by_two_plant() {
+        let of =
+            |gains: Array2<f64>| interactions(&System::gain(gains.view()).unwrap(), false).unwrap();
+        let found = of(array![[2.0, 1.0], [3.0, 4.0]]);
+        assert_close(found.relative_gains[0], 8.0 / 5.0, 1e-14);
+        assert_close(found.niederlinski.unwrap(), 5.0 / 8.0, 1e-14);
+        assert_eq!(of(array![[1.0, 2.0], [3.0, 6.0]]).rank, 1);
+    }
+}

@@ -398,3 +398,46 @@ pub fn simulate(diagram: &Diagram, shown: usize, times: &[f64]) -> Result<Record
     }
     Err(TOO_MANY_STEPS)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    const TIMES: [f64; 6] = [0.0, 0.4, 0.9, 1.5, 2.5, 4.0];
+
+    fn run(nodes: Vec<Node>) -> Record {
+        let names = (0..nodes.len()).map(|i| i.to_string()).collect();
+        let shown = nodes.len();
+        simulate(&Diagram { names, nodes, systems: Vec::new() }, shown, &TIMES).unwrap()
+    }
+
+    #[test]
+    fn an_integrator_stops_at_its_bound_at_the_exact_time() {
+        // x' = 2 - x reaches 1 at ln 2.
+        let record = run(vec![
+            Node::Integrator { rate: 1, initial: 0.0, bounds: [-1.0, 1.0], follow: None },
+            Node::Sum { terms: vec![(0, -1.0)], constant: 2.0 },
+        ]);
+        for (&found, time) in record.values.column(0).iter().zip(TIMES) {
+            assert_close(found, (2.0 - 2.0 * (-time).exp()).min(1.0), 1e-10);
+        }
+        let [(_, FREE), (time, UP)] = record.switches[0][..] else {
+            panic!("{:?}", record.switches)
+        };
+        assert_close(time, 2f64.ln(), 1e-10);
+    }
+
+    #[test]
+    fn a_product_in_a_loop_gives_the_logistic_curve() {
+        let unbounded = [f64::NEG_INFINITY, f64::INFINITY];
+        let record = run(vec![
+            Node::Integrator { rate: 2, initial: 0.1, bounds: unbounded, follow: None },
+            Node::Sum { terms: vec![(0, -1.0)], constant: 1.0 },
+            Node::Product { factors: [0, 1], divides: false },
+        ]);
+        for (&found, time) in record.values.column(0).iter().zip(TIMES) {
+            assert_close(found, 1.0 / (1.0 + 9.0 * (-time).exp()), 1e-9);
+        }
+    }
+}

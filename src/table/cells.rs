@@ -332,3 +332,37 @@ impl Column<'_> {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_column_with_decimal_commas_quotes_and_a_gap() {
+        let text = b"a;1,5\n\"b;c\";-0,25\nd;Bad\ne;2e3\n";
+        let records = &Records::new(text, false).unwrap();
+        let column = Column { text, records, delimiter: Some(b';'), width: 2, index: 1 };
+        let (values, others) = column.numbers(Some(b',')).unwrap();
+        assert_eq!([values[0], values[1], values[3]], [1.5, -0.25, 2000.0]);
+        assert!(values[2].is_nan());
+        assert_eq!(others.texts, ["Bad"]);
+    }
+
+    #[test]
+    fn clock_times_in_several_forms() {
+        for (cell, seconds, fields) in [
+            ("2024-03-01 10:15:30.5", 36_930.5, "{hms}"),
+            ("20240301T101530", 36_930.0, "{hms}"),
+            ("01/Mar/2024:10:15:30", 36_930.0, "{hms}"),
+            ("10:15", 36_900.0, "{hm}"),
+            ("10:15.5", 615.5, "{ms}"),
+        ] {
+            let found = clock(cell.as_bytes()).unwrap();
+            assert_eq!(
+                (found.seconds, found.fields, found.end),
+                (seconds, fields, cell.len()),
+                "{cell}"
+            );
+        }
+    }
+}

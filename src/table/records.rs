@@ -167,3 +167,17 @@ impl Records {
         Self { spans: self.spans.iter().copied().step_by(stride.max(1)).collect(), ..*self }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_quoted_line_break_stays_in_its_record_and_blank_rows_go() {
+        let text = b"1,\"two\nlines\"\r\n,,\r\n2,x";
+        let records = Records::new(text, false).unwrap();
+        let found = Vec::from_iter((0..records.count()).map(|row| &text[records.span(row)]));
+        assert_eq!(found, [&b"1,\"two\nlines\""[..], b"2,x"]);
+        assert_eq!(records.line_number(text, 1), 4);
+    }
+}

@@ -60,3 +60,20 @@ pub fn polynomial_roots(polynomial: &Polynomial) -> Result<Vec<Complex>> {
     }
     Ok(roots)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_multiple_root_comes_out_whole() {
+        let exact = [-3.0, -1.0, -1.0, -1.0, -1.0].map(Complex::from);
+        let mut found = polynomial_roots(&Polynomial::from_roots(&exact)).unwrap();
+        found.sort_by(|a, b| a.re.total_cmp(&b.re));
+        assert_eq!(found.len(), exact.len());
+        assert!(
+            found.iter().zip(exact).all(|(found, exact)| (found - exact).norm() < 1e-12),
+            "{found:?}"
+        );
+    }
+}

@@ -67,3 +67,15 @@ pub fn checkpoint_at(iteration: usize) {
         checkpoint();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stop_holds_only_for_the_work_under_it() {
+        let stop = Stop::new(true.into());
+        assert!(matches!(under(&stop, check), Err(Error::Interrupted)));
+        assert!(check().is_ok());
+    }
+}

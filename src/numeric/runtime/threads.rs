@@ -124,3 +124,14 @@ fn keep_watch(ended: &Receiver<()>, stop: &Stop) {
         stop.store(interrupt::check().is_err(), Ordering::Relaxed);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn results_keep_the_order_of_their_items() {
+        let items = Vec::from_iter(0..1000u64);
+        assert_eq!(map(&items, true, |k| k * k), Vec::from_iter(items.iter().map(|k| k * k)));
+    }
+}

@@ -288,3 +288,19 @@ fn follow(system: &LoadLoop, depths: &[usize], pid: &Pid) -> std::result::Result
     }
     Err(Failure::TooLong)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn the_derivatives_filter_follows_a_ramp() {
+        let (speed, start) = (3.0, 2.0);
+        let found = HighPass::new(speed).apply(Fma::PLAIN, &Piece::line(0.0, 1.0), start);
+        for x in [0.0, 0.3, 1.0] {
+            let exact = 1.0 / speed + (start - 1.0 / speed) * (-speed * x).exp();
+            assert_close(found.at(x), exact, 1e-12);
+        }
+    }
+}

@@ -134,3 +134,20 @@ pub fn respond(
     // A state that has overflowed stays so.
     outputs.last().is_some_and(|last| last.is_finite()).then_some(outputs)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, fopdt};
+
+    #[test]
+    fn a_lag_follows_a_ramp_with_a_delay_between_samples() {
+        let (lag, ramp) =
+            (fopdt(1.0, 2.0, 0.0), Vec::from_iter((0..21).map(|k| 0.5 * f64::from(k))));
+        let found = respond(&lag.realization().unwrap(), &ramp, (0.5, 1e-14), 0.7, Hold::Linear);
+        for (found, time) in found.unwrap().into_iter().zip(ramp) {
+            let elapsed = (time - 0.7).max(0.0);
+            assert_close(found, elapsed + 2.0 * (-elapsed / 2.0).exp_m1(), 1e-13);
+        }
+    }
+}

@@ -109,3 +109,16 @@ fn recurring_durations(times: &[f64], delay: f64, slack: f64, states: usize) -> 
     let split = parts.iter().all(|&part| part > 2.0 * slack);
     [interval].into_iter().chain(parts.into_iter().filter(|_| split)).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_stray_time_makes_a_grid_uneven() {
+        let mut times = Vec::from_iter((0..1000).map(|k| 0.125 * f64::from(k)));
+        assert_eq!(even_interval(&times, 1e-13), Some(0.125));
+        times[700] += 1e-9;
+        assert_eq!(even_interval(&times, 1e-13), None);
+    }
+}

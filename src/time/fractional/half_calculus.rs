@@ -30,3 +30,24 @@ pub fn half_derivative(values: &[f64], times: &[f64], caputo: bool) -> Result<Ve
     }
     Ok(result)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn the_half_integral_and_half_derivative_of_a_line() {
+        let times = [0.0, 0.1, 0.5, 2.0, 7.0];
+        let line = times.map(|time| 1.0 + time);
+        let integral = half_integral(&line, &times).unwrap();
+        let [plain, caputo] =
+            [false, true].map(|caputo| half_derivative(&line, &times, caputo).unwrap());
+        for (k, time) in times.into_iter().enumerate().skip(1) {
+            let root = 2.0 * (time / PI).sqrt();
+            assert_close(integral[k], root * (1.0 + 2.0 * time / 3.0), 1e-9);
+            assert_close(caputo[k], root, 1e-9);
+            assert_close(plain[k], root + 1.0 / (PI * time).sqrt(), 1e-9);
+        }
+    }
+}

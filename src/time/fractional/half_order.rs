@@ -253,3 +253,20 @@ pub fn realize_for(system: &System, times: &[f64]) -> Result<Realization> {
         rational_approximation(&system.visible()?, Band { low, high, spacing: DIAGRAM_SPACING })?;
     Ok(rational.realization()?.into_owned())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, fopdt};
+
+    #[test]
+    fn a_half_order_lag_in_closed_form_and_by_its_rational_approximation() {
+        let (lag, times) = (fopdt(1.0, 1.0, 0.0).read_in_root(), [0.01, 0.3, 1.0, 20.0]);
+        let rational = rational_for_times(&lag, 20.0, 0.01).unwrap();
+        for found in [step(&lag, &times), responses::step(&rational, &times)] {
+            for (&found, time) in found.unwrap().iter().zip(times) {
+                assert_close(found, 1.0 - time.exp() * libm::erfc(time.sqrt()), 1e-9);
+            }
+        }
+    }
+}

@@ -231,3 +231,23 @@ fn for_each_zero(fma: Fma, piece: &Piece, mut visit: impl FnMut(f64)) {
         visit(if converged && inside { last.0 } else { root(|x| piece.at(x), ends[0], ends[1]) });
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+    use std::f64::consts::PI;
+
+    #[test]
+    fn a_wave_that_hardly_decays_is_summed_from_its_first_lobes() {
+        let rate = 1e-3;
+        let wave = |time: f64| (-rate * time).exp() * time.sin();
+        let signed = 1.0 / (1.0 + rate * rate);
+        let mut lobes = Lobes::new(signed);
+        let found = (0..30).find_map(|start| {
+            let piece = Piece::through(Fma::PLAIN, &NODES.map(|x| wave(f64::from(start) + x)));
+            lobes.add(Fma::PLAIN, 1.0, &piece)
+        });
+        assert_close(found.unwrap(), signed / (0.5 * PI * rate).tanh(), 1e-7);
+    }
+}

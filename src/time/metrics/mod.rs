@@ -414,3 +414,29 @@ pub fn step_info(system: &System, rise: (f64, f64), band: f64) -> Result<StepInf
     }
     Ok(info)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, fopdt, transfer};
+    use std::f64::consts::PI;
+
+    #[test]
+    fn the_figures_of_a_lag_with_a_delay() {
+        let info = step_info(&fopdt(2.0, 3.0, 1.0), USUAL_RISE, 0.02).unwrap();
+        assert_close(info.rise_time.unwrap(), 3.0 * 9f64.ln(), 1e-9);
+        assert_close(info.settling_time, 1.0 + 3.0 * 50f64.ln(), 1e-9);
+        assert_close(info.iae, 2.0 * (1.0 + 3.0), 1e-9);
+        assert_close(info.ise, 4.0 * (1.0 + 1.5), 1e-9);
+        assert_eq!((info.overshoot, info.peak_time), (Some(0.0), f64::INFINITY));
+    }
+
+    #[test]
+    fn the_figures_of_an_underdamped_pair() {
+        let (pair, decay) = (transfer(&[1.0], &[1.0, 1.2, 1.0], 0.0), (-0.75 * PI).exp());
+        let info = step_info(&pair, USUAL_RISE, 0.02).unwrap();
+        assert_close(info.overshoot.unwrap(), 100.0 * decay, 1e-9);
+        assert_close(info.peak_time, PI / 0.8, 1e-9);
+        assert_close(total_variation(&pair).unwrap(), (1.0 + decay) / (1.0 - decay), 1e-7);
+    }
+}

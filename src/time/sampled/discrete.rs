@@ -190,3 +190,32 @@ fn bilinear(plain: &Realization, interval: f64, omega: f64) -> Result<(Array2<f6
     whole.diag_mut().iter_mut().take(n).for_each(|entry| *entry += 1.0);
     Ok((whole, rate))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, fopdt};
+
+    #[track_caller]
+    fn assert_polynomials(discrete: &Discrete, num: &[f64], den: &[f64]) {
+        let (found_num, found_den, is_sound) = discrete.polynomials().unwrap();
+        assert!(is_sound);
+        assert_eq!((found_num.len(), found_den.len()), (num.len(), den.len()));
+        for (&found, &exact) in found_num.iter().chain(&found_den).zip(num.iter().chain(den)) {
+            assert_close(found, exact, 1e-14);
+        }
+    }
+
+    #[test]
+    fn a_hold_splits_a_fractional_delay_between_two_samples() {
+        let discrete = Discrete::new(&fopdt(1.0, 2.0, 1.25), 1.0, Sampling::Hold).unwrap();
+        let (pole, late) = ((-0.5f64).exp(), (-0.75f64 / 2.0).exp());
+        assert_polynomials(&discrete, &[0.0, 0.0, 1.0 - late, late - pole], &[1.0, -pole]);
+    }
+
+    #[test]
+    fn tustins_rule_on_a_lag() {
+        let discrete = Discrete::new(&fopdt(1.0, 2.0, 0.0), 1.0, Sampling::Tustin(0.0)).unwrap();
+        assert_polynomials(&discrete, &[0.2, 0.2], &[1.0, -0.6]);
+    }
+}

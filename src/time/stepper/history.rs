@@ -179,3 +179,30 @@ impl History {
         (kink != SMOOTH || (points().nth(1).is_none() && !reaches_present)).then_some(time)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    /// The signal t up to time 1, and 2 - t from there to time 2.
+    fn tent() -> History {
+        let mut history = History::at_rest(1, 2.0);
+        history.push(1.0, 1.0, 1, &[Piece::line(0.0, 1.0)]).unwrap();
+        history.push(1.0, 2.0, 1, &[Piece::line(1.0, 0.0)]).unwrap();
+        history
+    }
+
+    #[test]
+    fn a_window_across_a_kink_is_read_exactly_and_cut_there() {
+        let (history, window) =
+            (tent(), Window { source: 0, cell: 1, start: 0.5, width: 1.0, slack: 1e-14 });
+        let past = history.at_nodes(&window);
+        assert_eq!(past.count, TERMS);
+        for (value, node) in past.values.into_iter().zip(NODES) {
+            assert_close(value, 1.0 - (node - 0.5).abs(), 1e-15);
+        }
+        assert!(!history.agrees(&window, &Piece::through(Fma::PLAIN, &past.values), 1e-6));
+        assert_eq!(history.cut(&window, SMOOTH), Some(1.0));
+    }
+}

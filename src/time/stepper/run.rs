@@ -96,3 +96,28 @@ impl Driver for Sampled<'_, '_> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, fopdt, transfer};
+
+    /// Past its first delays, y' = 1 - y(t - delay) is one mode, whose rate solves r = exp(r delay).
+    #[test]
+    fn steps_grow_far_beyond_a_short_delay_and_stay_accurate() {
+        let delay = 1e-3;
+        let closed = transfer(&[1.0], &[1.0, 0.0], delay).feedback(&fopdt(1.0, 0.0, 0.0)).unwrap();
+        let rate = (0..20).fold(1.0, |rate: f64, _| (rate * delay).exp());
+        let exact = |time: f64| 1.0 - (-rate * time).exp() / (1.0 - rate * delay);
+        let mut steps = 0;
+        let mut observe = |&Segment { start, width, outputs }: &Segment| {
+            steps += 1;
+            if start > 10.0 * delay {
+                assert_close(outputs[0].at(0.5), exact(start + 0.5 * width), 1e-10);
+            }
+            if start < 10.0 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        };
+        run(&closed.realization().unwrap(), &Drive::constant(&[1.0]), &mut observe).unwrap();
+        assert!(steps < 100, "{steps} steps");
+    }
+}

@@ -8,7 +8,7 @@ mod simd;
 mod solvers;
 pub mod text;
 
-pub use linalg::{eigen, exponential, graph, lapack, lu, scaling, sparse};
+pub use linalg::{cholesky, eigen, exponential, graph, lapack, lu, scaling, sparse};
 pub use polynomials::{chebyshev, convolution, jet, node_map, polynomial, roots, series};
 pub use runtime::{interrupt, memory, threads};
 pub use sampling::{mixture, tempering};

@@ -11,7 +11,7 @@ use super::regressors::Gains;
 use crate::error::Result;
 use crate::numeric::lanes::WIDTH;
 use crate::numeric::tempering::{self, Particle, normal};
-use crate::numeric::{dot, median, threads};
+use crate::numeric::{cholesky, dot, median, threads};
 
 /// Of one run. The moves are for each path.
 const PARTICLES: usize = 96;
@@ -113,17 +113,10 @@ fn with_gains(problem: &Problem, particles: &[Particle], rng: &mut Rng) -> Vec<D
 
 /// Jointly, by Cholesky's factor of their covariance.
 fn drawn_gains(gains: &Gains, lane: usize, rng: &mut Rng) -> Vec<f64> {
-    let (mut factor, mut normals, mut drawn) = (Vec::<Vec<f64>>::new(), Vec::new(), Vec::new());
-    for i in 0..gains.spanning.len() {
-        let (mean, mut row) = (gains.mean(i).0[lane], Vec::new());
-        for (j, above) in factor.iter().enumerate() {
-            row.push((gains.covariance(i, j).0[lane] - dot(&row, &above[..j])) / above[j]);
-        }
-        row.push((gains.covariance(i, i).0[lane] - dot(&row, &row)).max(1e-300).sqrt());
-        // The sign keeps the draws the same when the output's is turned round.
-        normals.push(normal(rng) * mean.signum());
-        drawn.push(mean + dot(&row, &normals));
-        factor.push(row);
-    }
-    drawn
+    let (paths, mean) = (gains.spanning.len(), |path: usize| gains.mean(path).0[lane]);
+    let factor =
+        cholesky::factor(paths, |i, j| gains.covariance(i, j).0[lane], |_| f64::MIN_POSITIVE);
+    // The sign keeps the draws the same when the output's is turned round.
+    let normals = Vec::from_iter((0..paths).map(|path| normal(rng) * mean(path).signum()));
+    factor.iter().enumerate().map(|(path, row)| mean(path) + dot(row, &normals[..=path])).collect()
 }

@@ -1,5 +1,6 @@
 //! Matrices: factorisations, the exponential, sparse rows and their graphs.
 
+pub mod cholesky;
 pub mod eigen;
 pub mod exponential;
 pub mod graph;

@@ -6,7 +6,7 @@ use std::f64::consts::PI;
 use fastrand::Rng;
 
 use super::tempering::normal;
-use crate::numeric::dot;
+use crate::numeric::{cholesky, dot};
 
 /// Few enough for heavy tails, and even, so that a chi-square draw is a sum of exponential ones.
 const DEGREES_OF_FREEDOM: usize = 6;
@@ -37,21 +37,9 @@ impl Component {
         for (own, mean) in columns.iter_mut().zip(&mean) {
             own.iter_mut().for_each(|value| *value -= mean);
         }
-        let mut factor: Vec<Vec<f64>> = Vec::new();
-        for own in &columns {
-            let mut row = Vec::new();
-            for (j, above) in factor.iter().enumerate() {
-                row.push((dot(own, &columns[j]) / count - dot(&row, &above[..j])) / above[j]);
-            }
-            let variance = dot(own, own) / count;
-            row.push(
-                (variance - dot(&row, &row))
-                    .max(LEAST_VARIANCE_SHARE * variance)
-                    .max(LEAST_VARIANCE)
-                    .sqrt(),
-            );
-            factor.push(row);
-        }
+        let covariance = |i: usize, j: usize| dot(&columns[i], &columns[j]) / count;
+        let least = |i: usize| (LEAST_VARIANCE_SHARE * covariance(i, i)).max(LEAST_VARIANCE);
+        let factor = cholesky::factor(dimension, covariance, least);
         let log_determinant: f64 = factor.iter().map(|row| row[row.len() - 1].ln()).sum();
         Self {
             log_height: (count / total as f64).ln() - log_determinant,

@@ -221,3 +221,9 @@ def test_a_sensors_span_in_other_units_than_the_log():
     fit = ll.identify(ll.Log(log.t, log.u, log.y, time_unit="s"))
     with pytest.warns(ll.LagloopWarning, match="far outside sensor_range"):
         ll.tune(fit, target=ll.target("rockwell_pide", 1, sensor_range=(0, 1)))
+
+
+def test_calmed_integral_action_is_limited_by_the_overshoot_and_no_longer_by_the_bound():
+    tuning = ll.tune(ll.sopdt(1, 5, 5, 1), target=ll.target("standard", sample_time=0.02))
+    assert tuning.limited_by == ("overshoot",)
+    assert tuning.worst_ms < 1.599

@@ -14,6 +14,7 @@ mod stepper;
 #[cfg(test)]
 mod tests;
 
+pub use batch::curved::{Curve, Curves, Factors, Valve, curved_responses};
 pub use batch::loads::{Loads, quick_to_simulate};
 pub use batch::low_order::{HeldInput, LowOrder, Workspace};
 pub use batch::third_order::{Sampled, State, Tail, ThirdOrder};

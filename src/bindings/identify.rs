@@ -286,6 +286,10 @@ fn evidence_record(py: Python, evidence: Evidence) -> Record {
             accidents: evidence.accidents,
             notes: evidence.notes.into_iter().map(note).collect::<Vec<_>>(),
             contradicts_model: evidence.contradicts_model,
+            nonlinearity: evidence
+                .nonlinearity
+                .map(|found| super::operating::nonlinearity_record(py, found))
+                .transpose()?,
         }
     )
 }

@@ -7,6 +7,7 @@ mod lapack;
 mod mimo;
 mod models;
 mod named;
+mod operating;
 mod pade;
 mod pid;
 mod plants;
@@ -46,6 +47,7 @@ mod _core {
             as_system, delay, diag, feedback, fopdt, from_roots, half_order, is_improper, is_zero,
             matrix, sopdt, ss, tf,
         },
+        operating::{local_factors, local_plants},
         pade::{
             PyPade, condition_number, continued_fraction, exact_quotients, expansion,
             fraction_system, invert_fraction, pade_order, pade_realization, pade_series, realize,

@@ -36,12 +36,14 @@ pub fn identify(
         |(path, &k): (usize, &usize)| estimator.supports(path, &fits[0].paths[k].system);
     let stands =
         is_whole && !estimator.input_is_late() && inputs.iter().enumerate().all(is_supported);
-    if !stands || upsets.iter().any(|found| !found.notes.is_empty()) {
+    if !stands || !estimator.is_linear() || upsets.iter().any(|found| !found.notes.is_empty()) {
         let mut simplified = estimator.simplified(&structures);
         let report =
             Report { estimator: &estimator, trials: &trials, left_out: &left_out, plain: &fits };
         let mut own = report.fits(&simplified)?;
-        let is_closer = own.iter().zip(&fits).any(|(own, plain)| own.rmse < CLOSER * plain.rmse);
+        // The nonlinear terms have already paid for themselves, so any gain will do.
+        let needed = if estimator.is_linear() { CLOSER } else { 1.0 };
+        let is_closer = own.iter().zip(&fits).any(|(own, plain)| own.rmse < needed * plain.rmse);
         // Least squares can bend round a slow disturbance, and the right model would then look worse.
         if own.iter().zip(&fits).any(|(own, plain)| plain.rmse < CLOSER * own.rmse) {
             report.add_slow_disturbances(&own, &mut simplified.upsets);
@@ -69,8 +71,9 @@ fn own_r_squared(fit: &Fit, log: &Log, upsets: &Upsets) -> f64 {
     if !fit.has_upsets {
         return fit.r_squared;
     }
-    let kept = Log { excluded: &fit.excluded, ..*log }.kept_rows();
-    let mut left = Vec::from_iter(kept.iter().map(|&row| log.outputs[row] - upsets.signal[row]));
+    let (kept, added) =
+        (Log { excluded: &fit.excluded, ..*log }.kept_rows(), upsets.without_curvature());
+    let mut left = Vec::from_iter(kept.iter().map(|&row| log.outputs[row] - added[row]));
     center(&mut left);
     1.0 - fit.rmse * fit.rmse * left.len() as f64 / dot(&left, &left)
 }

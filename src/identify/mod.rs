@@ -19,7 +19,7 @@ pub use classical::stand_in::stand_in;
 pub use data::artefacts::lateness;
 pub use data::off_scale::mended;
 pub use data::record::{Log, joined};
-pub use estimator::{Evidence, Shown, Verdict};
+pub use estimator::{Evidence, LocalPlant, Nonlinearity, Shown, Verdict};
 pub use named::least_squares::Options;
 pub use named::structure::Family;
 pub use pipeline::{Identified, Validation, assess, identify, validate};

@@ -7,6 +7,7 @@ from typing import Literal
 
 from .._base.arrays import Floats
 from .._core import System
+from .nonlinearity import Nonlinearity
 
 Verdict = Literal["good", "doubtful", "unusable"]
 
@@ -28,3 +29,22 @@ class Evidence:
     """For each log, the start and the end of each stretch that the plant did not make."""
     is_routine: bool = False
     """Whether the input only answered disturbances, through a controller."""
+    nonlinearity: Nonlinearity | None = None
+    """If there is any, ``plausible`` is for the middle of the tested inputs."""
+    operating_point: float | None = None
+    """The input that ``plausible`` is for, in a fit that `Fit.at` has given."""
+
+    @property
+    def varies(self) -> bool:
+        """Whether there are several operating points, each with its own plants."""
+        has_several = self.nonlinearity is not None and self.nonlinearity.inputs.size > 1
+        return has_several and self.operating_point is None
+
+    @property
+    def by_point(self) -> list[list[System]]:
+        """The plausible plants of each operating point, the middle one first."""
+        if self.nonlinearity is None or not self.varies:
+            return [self.plausible]
+        inputs = self.nonlinearity.inputs.tolist()
+        inputs.insert(0, inputs.pop(len(inputs) // 2))
+        return [self.nonlinearity.plausible(at) for at in inputs]

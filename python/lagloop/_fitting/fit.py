@@ -22,6 +22,7 @@ from .._systems.like import HoldsSystem
 from .evidence import Evidence, Verdict
 from .exclusions import is_kept, joined, listed
 from .found import OutputFit
+from .nonlinearity import Coverage, moved_model
 from .signals import Signals, Stretches, is_matrix, require_log, signals
 
 if TYPE_CHECKING:
@@ -74,7 +75,8 @@ class Fit(Result, HoldsSystem):
     """A model of a log: ``y = offset + drift*(t - t[0]) + model*(u - u_before) + upsets``.
 
     ``plausible``, ``noise`` and ``verdict`` say what else the log allows. They do not depend on the
-    kind of model, and are computed on first use.
+    kind of model, and are computed on first use. If the plant is not `linear`, the model is for the
+    middle of the tested range, and with "auto" ``predicted`` may have the nonlinear terms.
 
     Attributes
     ----------
@@ -113,7 +115,7 @@ class Fit(Result, HoldsSystem):
     warnings: tuple[Doubt, ...]
     _parts: tuple[Part, ...] = field(default=(), kw_only=True)
 
-    _derived = "verdict reason advice noise closed_loop excluded"
+    _derived = "verdict reason advice noise closed_loop excluded linear backlash"
 
     @lazy
     def _evidence(self) -> Evidence:
@@ -150,8 +152,57 @@ class Fit(Result, HoldsSystem):
     @property
     def plausible(self) -> list[System]:
         """64 or more plants that could have made the logs, the most typical first. They span
-        about 1.9 standard deviations of the posterior each way, and are the same on every run."""
-        return list(self._evidence.plausible)
+        about 1.9 standard deviations of the posterior each way, and are the same on every run.
+        If the plant is not `linear`, there are as many for each of five operating points."""
+        return [plant for plants in self._evidence.by_point for plant in plants]
+
+    @property
+    def linear(self) -> bool:
+        """False if the log shows the gain, a lag or the delay to change with the operating point,
+        or the valve to have play. One step can show neither."""
+        return self._evidence.nonlinearity is None
+
+    @property
+    def backlash(self) -> float:
+        """The play of the valve, in the input's units; 0 unless the log shows any."""
+        found = self._evidence.nonlinearity
+        return 0.0 if found is None else found.play
+
+    @lazy
+    def _coverage(self) -> Coverage:
+        parts = self._all_parts
+        outputs = np.concatenate([p.predicted[is_kept(p.log.t, p.excluded)] for p in parts])
+        reached = float(outputs.min()), float(outputs.max())
+        if (found := self._evidence.nonlinearity) is not None:
+            return Coverage(found.table[:, 0], found.table[:, 1], reached)
+        inputs = [end for p in parts for end in (p.u_before, p.signals.u.min(), p.signals.u.max())]
+        levels = reached if _core.gain_sign(self.model) > 0 else reached[::-1]
+        return Coverage(np.array([min(inputs), max(inputs)]), np.array(levels), reached)
+
+    def at(self, *, input: float | None = None, output: float | None = None) -> Fit:
+        """The fit at the operating point with this steady input, or this output.
+
+        Its ``model``, ``parameters`` and ``plausible`` are for small moves there. A point outside
+        the tested range gets the nearer end, with a warning.
+        """
+        at, doubts = self._coverage.locate(input, output)
+        local, evidence = replace(self, warnings=self.warnings + announce(doubts)), self._evidence
+        if (found := evidence.nonlinearity) is not None:
+            plausible, factors = found.plausible(at), found.factors(at)
+            if evidence.operating_point is not None:
+                earlier = found.factors(evidence.operating_point)
+                factors = {name: factor / earlier[name] for name, factor in factors.items()}
+            moved = moved_model(self.kind, self.parameters, factors)
+            model, parameters = (plausible[0], {}) if moved is None else moved
+            errors = {
+                name: self.standard_errors[name]
+                * abs(value / self.parameters[name] if value else 1)
+                for name, value in parameters.items()
+            }
+            local = replace(local, model=model, parameters=parameters, standard_errors=errors)
+            evidence = replace(evidence, plausible=plausible, operating_point=at)
+        vars(local)["_evidence"] = evidence
+        return local
 
     @property
     def noise(self) -> float:
@@ -186,7 +237,7 @@ class Fit(Result, HoldsSystem):
         return next((pid for pid in found if pid is not None), None)
 
     def validate(self, log: Log, u_before: float | None = None) -> Validation:
-        """Checks the model on another log of the same plant, which should start at rest."""
+        """Checks the linear model on another log of the same plant, which should start at rest."""
         require_log(log)
         if is_matrix(log):
             raise InputError("log must have one input and one output, as the fit has")
@@ -219,10 +270,23 @@ class Fit(Result, HoldsSystem):
             *([("left out", f"time {listed(self.excluded)}")] if self.excluded else []),
             ("sensor noise", f"{self.noise:.2g}"),
             *([("loop", "in automatic")] if self.closed_loop else []),
+            *self._range_rows(),
             ("verdict", f"{self.verdict}: {self.reason}"),
             *unit_rows(self.log.time_unit),
             *(("note", text) for text in self._notes()),
         ]
+
+    def _range_rows(self) -> Rows:
+        found, at = self._evidence.nonlinearity, self._evidence.operating_point
+        if at is not None:
+            return [("holds at", f"input {at:.4g}, output {self._coverage.output_at(at):.4g}")]
+        rows = [("holds for", str(self._coverage))]
+        if found is not None and found.changes:
+            text = f"over that range, {found.description()}; the model is for the middle"
+            rows.append(("not linear", text))
+        if self.backlash:
+            rows.append(("backlash", f"{self.backlash:.2g}"))
+        return rows
 
     def _notes(self) -> list[str]:
         notes = list(self._evidence.notes)
@@ -240,7 +304,8 @@ class Fit(Result, HoldsSystem):
 
     def plot(self, ax: Where = None) -> Axes | Panels:
         """Draws the data, the model's output, the band of the plausible plants and any spikes;
-        for several logs, on a column of axes."""
+        for several logs, on a column of axes. For a plant that changes with its operating point,
+        a figure of its own, or a second axes, also gets the gain across the range."""
         return cast("Axes | Panels", draw(self, ax))
 
 

@@ -92,6 +92,8 @@ def identify(
         tests.append(test)
         doubts += [doubt._after(f"in log {k}, " if len(logs) > 1 else "") for doubt in mended]
     found = _core.identify([[test] for test in tests], *options)
+    if found.evidence is not None and found.evidence[0].nonlinearity is not None:
+        doubts += found.evidence[0].nonlinearity.warnings()
     fit = assembled(Fit, logs, tests, found.fits, doubts)
     if found.evidence is not None:
         (vars(fit)["_evidence"],) = found.evidence

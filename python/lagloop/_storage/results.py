@@ -17,6 +17,7 @@ from .._core import System
 from .._fitting.evidence import Evidence
 from .._fitting.fit import Fit, Part
 from .._fitting.matrix_fit import MatrixFit
+from .._fitting.nonlinearity import Nonlinearity
 from .._fitting.signals import Signals
 from .._fitting.simoyu import AreaFit
 from .._logs.clock import Origin
@@ -25,10 +26,11 @@ from .._systems.frequency import Margins
 from .._tuning.description import Target
 from .._tuning.installation import Installation
 from .._tuning.plants import Plants, Rig
+from .._tuning.schedule import OperatingPoint, Schedule
 from .._tuning.tuning import Tuning
 from . import systems
 
-PUBLIC = (Fit, MatrixFit, Tuning, Log, Target)
+PUBLIC = (Fit, MatrixFit, Tuning, Log, Target, Schedule)
 _RECORDS = {
     kind.__name__: kind
     for kind in (
@@ -37,6 +39,8 @@ _RECORDS = {
         Evidence,
         Installation,
         Margins,
+        Nonlinearity,
+        OperatingPoint,
         Origin,
         Part,
         Plants,

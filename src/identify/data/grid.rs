@@ -30,6 +30,8 @@ pub struct Grid {
     pub interval: f64,
     /// Each input from each row to the next, as a departure from its level before them.
     pub inputs: Vec<Vec<f64>>,
+    /// Those levels, as departures from rest in the units of the log's own record.
+    pub inputs_before: Vec<f64>,
     /// `None` where the log has no row.
     pub outputs: Vec<Option<f64>>,
     /// How many of the log's intervals make one of these.
@@ -67,14 +69,18 @@ impl Grid {
             // These rows still answer an input that the grid does not hold.
             outputs[..kept / SETTLING_PARTS].fill(None);
         }
-        let departures = |(own, &earlier): (&Vec<f64>, &f64)| {
-            let before = first.checked_sub(1).map_or(earlier, |row| own[row]);
+        let before = |(own, &earlier): (&Vec<f64>, &f64)| {
+            first.checked_sub(1).map_or(earlier, |row| own[row])
+        };
+        let inputs_before = Vec::from_iter(inputs.iter().zip(&earlier).map(before));
+        let departures = |(own, before): (&Vec<f64>, &f64)| {
             own[first..][..kept].iter().map(|input| input - before).collect()
         };
         Self {
             start: from + first as f64 * interval,
             interval,
-            inputs: inputs.iter().zip(&earlier).map(departures).collect(),
+            inputs: inputs.iter().zip(&inputs_before).map(departures).collect(),
+            inputs_before,
             outputs,
             stride: stride as usize,
             is_from_start: first == 0 && from == 0.0,

@@ -9,6 +9,7 @@ use std::ops::Range;
 use super::estimate::{self, Estimate};
 use super::experiment::Experiment;
 use super::explanation::Explanation;
+use super::nonlinear::with_curves;
 use super::problem::Problem;
 use super::starts::{Hint, hints};
 use super::suspects::{POOR_FIT, residual, suspects};
@@ -62,7 +63,7 @@ fn estimated(experiment: Experiment, is_unstable: bool, known: Option<&Estimate>
         let other = estimate::enriched(&problem, estimate::as_hinted(&problem, hint));
         best = if other.score > best.score { other } else { best };
     }
-    Cleared { estimate: best, experiment, hints }
+    Cleared { estimate: with_curves(&problem, best, &hints), experiment, hints }
 }
 
 /// The log without one more stretch, if that pays.

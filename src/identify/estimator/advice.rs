@@ -1,7 +1,7 @@
 //! The test that would tell more.
 
-use super::Estimator;
 use super::verdict::{Findings, Verdict};
+use super::{Cleared, Estimator};
 use crate::numeric::text::significant;
 
 /// The strength that a recommended test aims at.
@@ -52,9 +52,23 @@ impl Estimator<'_> {
             }
             false => "",
         };
+        let valve = self.typical.account.curves.valve;
+        let first = if valve.play > 0.0 { "mend the valve; then, " } else { "" };
+        let shows_a_curve = |log: &Cleared| {
+            log.experiment.excursion.as_ref().is_some_and(|own| own.has_three_levels)
+        };
+        let further = match self.logs.iter().any(shows_a_curve) || self.logs.len() > 1 {
+            true => "",
+            false if valve.play > 0.0 => {
+                ". Add steps of other sizes, which tell the play from the gain"
+            }
+            false => {
+                ". To see whether the plant is linear, go up in three steps across the range that the loop will use, and back in one"
+            }
+        };
         format!(
-            "with the controller in manual and the output steady, step the input by about {}, or as far \
-             as is safe; hold it {hold}, then step back and log as long again{if_unstable}",
+            "{first}with the controller in manual and the output steady, step the input by about {}, or as far \
+             as is safe; hold it {hold}, then step back and log as long again{further}{if_unstable}",
             significant(step, 2)
         )
     }

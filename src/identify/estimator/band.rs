@@ -8,7 +8,7 @@ use std::f64::consts::{PI, TAU};
 
 use super::posterior::Draw;
 use super::problem::Problem;
-use super::verdict::LEAST_STRENGTH;
+use super::verdict::{LEAST_ROUTINE_STRENGTH, LEAST_STRENGTH};
 use crate::identify::named::structure::center;
 use crate::numeric::{Complex, dot, log_spaced, median};
 use crate::time::ThirdOrder;
@@ -229,8 +229,10 @@ impl Band {
     }
 
     /// Whether no more draws could make the logs usable.
-    pub fn is_hopeless(&self) -> bool {
-        self.strength(self.main) < LEAST_STRENGTH / HOPELESS
+    pub fn is_hopeless(&self, problem: &Problem) -> bool {
+        let is_routine = problem.experiments.iter().all(|own| own.is_routine());
+        let least = if is_routine { LEAST_ROUTINE_STRENGTH } else { LEAST_STRENGTH };
+        self.strength(self.main) < least / HOPELESS
     }
 
     /// A path's gain in its standard errors.

@@ -1,7 +1,7 @@
 //! The likeliest account of the logs.
 
-use super::model::INSIDE;
 use super::model::surroundings::{self, LOAD, NOISE, WANDER};
+use super::model::{INSIDE, curves};
 use super::problem::Problem;
 use super::starts::{self, Hint, Point};
 use super::variations::variations;
@@ -12,8 +12,8 @@ use crate::numeric::threads;
 /// Plants from the prior that are rated beside the least-squares fits.
 const SCATTERED: usize = 256;
 /// Steps that show which of several starts leads highest, and steps that reach the peak.
-const FIRST_STEPS: usize = 15;
-const MOST_STEPS: usize = 60;
+pub const FIRST_STEPS: usize = 15;
+pub const MOST_STEPS: usize = 60;
 /// One optional part can hide the need for another, so they are tried again after one was taken.
 const MOST_ROUNDS: usize = 4;
 /// A peak that is this far below the highest can still hold a share of the posterior.
@@ -44,7 +44,7 @@ impl Estimate {
     }
 }
 
-fn climbed(problem: &Problem, mut point: Point, most_steps: usize) -> Estimate {
+pub fn climbed(problem: &Problem, mut point: Point, most_steps: usize) -> Estimate {
     let free = Vec::from_iter(problem.active(&point).into_iter().map(|k| (k, INSIDE)));
     let ascent = Ascent { free: &free, most_steps, tolerance: TOLERANCE };
     let log_likelihood = ascent.climb(&mut point, |points| problem.rate_points(points));
@@ -57,7 +57,7 @@ fn climbed(problem: &Problem, mut point: Point, most_steps: usize) -> Estimate {
 }
 
 /// From the likeliest point of each list, some way uphill. The highest comes first.
-fn begun(problem: &Problem, lists: &[Vec<Point>]) -> Vec<Estimate> {
+pub fn begun(problem: &Problem, lists: &[Vec<Point>]) -> Vec<Estimate> {
     let each = threads::map(lists, true, |points| {
         let rated = problem.rate_points(points).into_iter().zip(points);
         let scored = rated.map(|(value, point)| (value - problem.price(point), point));
@@ -135,7 +135,7 @@ pub fn shared(problem: &Problem, alone: &[(Problem, Estimate)]) -> Estimate {
     let start = |&(_, own, found): &(f64, &Problem, &Estimate)| {
         let plants = own.account(&found.point).plants;
         let placed = plants.iter().flat_map(|plant| problem.prior.place(plant));
-        vec![placed.chain(around.iter().copied()).collect()]
+        vec![placed.chain(around.iter().copied()).chain(curves::LAYOUT.plain()).collect()]
     };
     let lists = Vec::from_iter(ranked.iter().take(MOST_STARTS).map(start));
     highest(problem, &lists)

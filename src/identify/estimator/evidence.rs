@@ -3,6 +3,7 @@
 use super::band::Band;
 use super::experiment::Experiment;
 use super::leftover::Leftover;
+use super::operating::Nonlinearity;
 use super::posterior::Draw;
 use super::support::{CONTRADICTED, loop_frequencies};
 use super::upsets::Upsets;
@@ -42,6 +43,9 @@ pub struct Evidence {
     /// Each with the log that it speaks of, if there are several.
     pub notes: Vec<(Option<usize>, String)>,
     pub contradicts_model: bool,
+    /// `None` for a plant that is linear, as far as the logs show. Otherwise `plausible` is for the middle of the
+    /// tested inputs.
+    pub nonlinearity: Option<Nonlinearity>,
 }
 
 impl Evidence {
@@ -101,9 +105,10 @@ impl Estimator<'_> {
                 advice: self.advice(path, &findings, input_range),
                 verdict,
                 reason,
-                upsets: upsets.iter().map(|found| found.signal.clone()).collect(),
+                upsets: upsets.iter().map(|found| found.without_curvature()).collect(),
                 accidents: (0..self.logs.len()).map(|k| self.accidents(k)).collect(),
                 notes: notes.clone(),
+                nonlinearity: self.nonlinearity(hidden_delay),
                 contradicts_model: self.distance(path, model, &plausible)? > CONTRADICTED,
                 plausible,
             })

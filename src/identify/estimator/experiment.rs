@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::excursion::Excursion;
 use crate::identify::data::feedback::{Feedback, feedback};
 use crate::identify::data::grid::{Grid, USUAL_ROWS};
 use crate::identify::data::moves::Moves;
@@ -42,6 +43,8 @@ pub struct Experiment {
     /// The input that explains most. Loads act through its path.
     pub main: usize,
     pub moves: Moves,
+    /// `None` where no nonlinear term is sought.
+    pub excursion: Option<Excursion>,
     /// The rows in which a logged set point makes a large move.
     pub setpoint_steps: Vec<usize>,
     pub input_ranges: Vec<f64>,
@@ -100,6 +103,7 @@ impl Experiment {
             clock: [log.times[0] + grid.start * unit, grid.interval * unit],
             main,
             moves,
+            excursion: None,
             feedback,
             grid,
         };
@@ -114,6 +118,13 @@ impl Experiment {
             found.split(first as usize..(last + 1.0) as usize);
         }
         found.rescaled()
+    }
+
+    /// For a stable plant with one input and one log. A relay's switches fall between the rows, and
+    /// those errors would pass for nonlinear terms.
+    pub fn with_curves(self) -> Self {
+        let can_show_them = self.grid.inputs.len() == 1 && self.swing().is_none();
+        Self { excursion: Excursion::new(&self.grid.inputs[0]).filter(|_| can_show_them), ..self }
     }
 
     fn split(&mut self, gap: Range<usize>) {

@@ -39,7 +39,13 @@ impl<'a> Explanation<'a> {
         let empty = vec![vec![0.0; rows]; RESPONSES + gains.len() + 1];
         let mut columns = Columns { plain: empty.clone(), errors: empty, weights: vec![0.0; rows] };
         let plants = Vec::from_iter(account.plants.iter().map(|&plant| [plant; WIDTH]));
-        products(experiment, &plants, &[around; WIDTH], Some(&mut columns));
+        products(
+            experiment,
+            &plants,
+            &[account.curves; WIDTH],
+            &[around; WIDTH],
+            Some(&mut columns),
+        );
         let outputs = &experiment.grid.outputs;
         let last = RESPONSES + gains.len();
         columns.plain[last] = outputs.iter().map(|output| output.unwrap_or(0.0)).collect();
@@ -57,6 +63,11 @@ impl<'a> Explanation<'a> {
             )
         });
         Self { experiment, around, columns, left, errors }
+    }
+
+    /// The first path's answer at each row of the segments, for a gain of 1.
+    pub fn response(&self) -> &[f64] {
+        &self.columns.plain[RESPONSES]
     }
 
     fn regressors(&self, segment: &Range<usize>) -> Vec<usize> {

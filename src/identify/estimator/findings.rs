@@ -52,6 +52,7 @@ impl Estimator<'_> {
             dissent: band.dissent,
             width: band.width(),
             is_routine: experiments().all(|own| own.is_routine()),
+            sticks: self.valve_sticks(),
             opposes_controller: shown.models.len() == 1
                 && experiments().filter_map(|own| own.feedback).any(opposes),
             turns_round: band.typical().account.plants[main].lead[0] < -SLOW_TURN * span,

@@ -14,7 +14,7 @@ use crate::numeric::threads;
 /// The draws of a sample that densities are fitted to, at the most.
 const MOST_DRAWS: usize = 2500;
 
-/// The coordinates that one leap changes: some paths, and some choices of every log's surroundings.
+/// The coordinates that one leap changes: some paths with their curves, and some choices of every log's surroundings.
 struct Scope {
     paths: Vec<usize>,
     sizes: Vec<usize>,
@@ -108,6 +108,13 @@ impl Leaps {
             let (noise, every) = (&[NOISE], surroundings::LAYOUT.choices);
             scopes.push(Scope::new(problem, Vec::new(), noise));
             scopes.extend([&noise[..], every].map(|around| Scope::new(problem, all(), around)));
+        }
+        if let Some(any) = samples.iter().flatten().next() {
+            let curves = problem.active_curves(&any.point);
+            scopes
+                .iter_mut()
+                .filter(|scope| !scope.paths.is_empty())
+                .for_each(|scope| scope.sizes.extend(&curves));
         }
         let modes = threads::map(&scopes, true, |scope| modes(problem, scope, samples));
         Self(scopes.into_iter().zip(modes).filter(|each| !each.1.is_empty()).collect())

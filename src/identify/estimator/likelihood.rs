@@ -13,7 +13,7 @@ use super::experiment::Experiment;
 use super::model::surroundings::{Noise, Surroundings};
 use crate::numeric::fma::{Fma, fma};
 use crate::numeric::lanes::{WIDTH, Wide};
-use crate::time::{Sampled, State, ThirdOrder};
+use crate::time::{Curves, Sampled, State, ThirdOrder, curved_responses};
 
 /// The columns. The response to each input follows these, and the output comes last.
 pub const OFFSET: usize = 0;
@@ -53,6 +53,7 @@ const NEVER: f64 = f64::MAX * TINY;
 pub fn products(
     experiment: &Experiment,
     plants: &[[ThirdOrder; WIDTH]],
+    curves: &[Curves; WIDTH],
     around: &[Surroundings; WIDTH],
     mut kept: Option<&mut Columns>,
 ) -> Products {
@@ -60,6 +61,14 @@ pub fn products(
     let mut paths = Vec::with_capacity(plants.len());
     for own in plants {
         paths.push(Response::new(Sampled::new(fma, own, grid.interval)));
+    }
+    if let Some(own) =
+        experiment.excursion.as_ref().filter(|_| !curves.iter().all(Curves::is_linear))
+    {
+        let mut whole =
+            curved_responses(&plants[0], curves, &own.inputs, own.before, grid.interval);
+        whole.iter_mut().for_each(|value| *value = *value * Wide::all(own.half_width));
+        paths[0].curved = Some(whole);
     }
     let (main, is_unstable) = (experiment.main, plants[0][0].lag < 0.0);
     let mut upsets = Upsets::new(fma, &plants[main], &paths[main].sampled, around, grid.interval);
@@ -128,17 +137,22 @@ struct Response {
     sampled: Sampled,
     state: State,
     ends: (Wide, Wide),
+    /// At every row, if the path is not linear.
+    curved: Option<Vec<Wide>>,
 }
 
 impl Response {
     #[inline(always)]
     fn new(sampled: Sampled) -> Self {
-        Self { sampled, state: State::default(), ends: (Wide::ZERO, Wide::ZERO) }
+        Self { sampled, state: State::default(), ends: (Wide::ZERO, Wide::ZERO), curved: None }
     }
 
     #[inline(always)]
     fn fill(&mut self, fma: Fma, inputs: &[f64], rows: Range<usize>, column: &mut Block) {
         *column = Block::default();
+        if let Some(whole) = &self.curved {
+            return column[..rows.len()].copy_from_slice(&whole[rows]);
+        }
         for (lane, wait) in self.sampled.waits.into_iter().enumerate() {
             let late = column.iter_mut().skip(wait.saturating_sub(rows.start));
             let felt = &inputs[rows.start.saturating_sub(wait)..];

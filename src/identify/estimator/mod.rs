@@ -2,11 +2,11 @@
 //!
 //! | Part | Files |
 //! |---|---|
-//! | Data | `experiment`, `onset`; `events`, `suspects` and `accidents` leave rows out |
-//! | Model | `model`: the priors of a path and of a log's surroundings |
+//! | Data | `experiment`, `onset`, `excursion`; `events`, `suspects` and `accidents` leave rows out |
+//! | Model | `model`: the priors of a path, of its curves and of a log's surroundings |
 //! | Regressors | `likelihood` whitens them, `regressors` integrates them out, `problem` joins the two |
-//! | Estimate | `starts`, `variations`, `estimate`; `summary` and `support` for the low-order model |
-//! | Posterior | `proposals`, `leaps`, `posterior`, `band` |
+//! | Estimate | `starts`, `variations`, `estimate`, `nonlinear`; `summary` and `support` for the low-order model |
+//! | Posterior | `proposals`, `leaps`, `posterior`, `band`; `operating` for a nonlinear plant |
 //! | Verdict | `leftover`, `sign`, `findings`, `verdict`, `advice`; `evidence` is what the user gets |
 //!
 //! A PID that is optimal for one model leaves no margin for that model's errors. So the posterior of one wide
@@ -18,6 +18,7 @@ mod band;
 mod estimate;
 mod events;
 mod evidence;
+mod excursion;
 mod experiment;
 mod explanation;
 mod findings;
@@ -25,7 +26,9 @@ mod leaps;
 mod leftover;
 mod likelihood;
 mod model;
+mod nonlinear;
 mod onset;
+mod operating;
 mod posterior;
 mod problem;
 mod proposals;
@@ -42,6 +45,7 @@ mod variations;
 mod verdict;
 
 pub use evidence::{Evidence, Shown};
+pub use operating::{LocalPlant, Nonlinearity};
 pub use upsets::{Upsets, slow_part};
 pub use verdict::Verdict;
 
@@ -87,7 +91,14 @@ pub struct Simplified {
 
 impl<'a> Estimator<'a> {
     pub fn new(trials: &'a [Trial<'a>], is_unstable: bool) -> Result<Self> {
-        let cleared = |trial| accidents::cleared(Experiment::new(trial, &trials[0]), is_unstable);
+        let cleared = |trial| {
+            let experiment = Experiment::new(trial, &trials[0]);
+            let may_be_curved = trials.len() == 1 && !is_unstable;
+            accidents::cleared(
+                if may_be_curved { experiment.with_curves() } else { experiment },
+                is_unstable,
+            )
+        };
         let logs = trials.iter().map(cleared).collect::<Result<Vec<_>>>()?;
         let alone =
             Vec::from_iter(logs.iter().map(|log| {
@@ -143,10 +154,17 @@ impl<'a> Estimator<'a> {
                 return Upsets::none(times.len());
             }
             let found = Explanation::new(&self.logs[k].experiment, account, k, gains);
-            Upsets::new(
+            let (record, experiment) = (&self.trials[0].records[main], &self.logs[k].experiment);
+            let upsets =
+                Upsets::new(&found, [account.plants[main].delay, gains[main]], record, times);
+            if account.curves.is_linear() {
+                return upsets;
+            }
+            let linear = Account { curves: Default::default(), ..account.clone() };
+            upsets.with_curvature(
                 &found,
-                [account.plants[main].delay, gains[main]],
-                &self.trials[0].records[main],
+                &Explanation::new(experiment, &linear, k, gains),
+                gains[main] * record.output_unit,
                 times,
             )
         };
@@ -172,6 +190,10 @@ impl<'a> Estimator<'a> {
         let record = &self.trials[0].records[path];
         !support::rings_between_rows(model, record.interval * record.time_unit)
             && support::supports(&self.problem(), &self.band, path, self.response_of(path, model))
+    }
+
+    pub fn is_linear(&self) -> bool {
+        self.typical.account.curves.is_linear()
     }
 
     /// Whether the output answers before the row in which the input shows a move.

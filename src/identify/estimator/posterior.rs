@@ -67,7 +67,7 @@ pub fn sample(problem: &Problem, estimate: &Estimate) -> Result<Band> {
         let band = Band::new(problem, found.iter().copied().flatten().cloned().collect());
         let allowed = if runs.len() == seeds.len() { STEADY } else { STEADY_WITH_HEAVY_TAILS };
         let is_steady = found.len() > 1 && band.sampling_error(problem, &found) < allowed;
-        if is_steady || runs.len() >= MOST_RUNS || band.is_hopeless() {
+        if is_steady || runs.len() >= MOST_RUNS || band.is_hopeless(problem) {
             return Ok(band);
         }
     }

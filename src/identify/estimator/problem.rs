@@ -1,17 +1,18 @@
 //! The one prediction-error problem: how likely the logs are at each point of the unit cube.
 //!
-//! A point holds the coordinates of each path, and then those of each log's surroundings.
+//! A point holds the coordinates of each path, and then those of each log's surroundings, and last those
+//! of the curves.
 
 use std::ops::Range;
 
 use super::experiment::Experiment;
 use super::likelihood::products;
-use super::model::Layout;
 use super::model::plant::{self, DELAY, PlantPrior, Scales};
 use super::model::surroundings::{self, Surroundings, SurroundingsPrior};
+use super::model::{Layout, curves};
 use super::regressors::{Gains, Whitened};
 use crate::numeric::lanes::WIDTH;
-use crate::time::ThirdOrder;
+use crate::time::{Curves, ThirdOrder};
 
 /// The paths to one output mostly share their slowest lags. Without this belief, a weak path would take
 /// any shape, and mimic wander. It is the power of a bell curve in the logarithm of their ratio.
@@ -24,11 +25,17 @@ const TURNS_ROUND: f64 = 0.27;
 const DELAY_PER_TEST: f64 = 0.9;
 const DELAY_PER_SWING: f64 = 1.2;
 
+/// What the first nonlinear term must gain in log-likelihood beyond its own price. Many sets of terms are
+/// tried, and one of them always fits some of the wander.
+pub const PRICE_OF_NONLINEARITY: f64 = 6.0;
+
 /// One account of the logs, but for what enters linearly.
 #[derive(Clone)]
 pub struct Account {
     pub plants: Vec<ThirdOrder>,
     pub around: Vec<Surroundings>,
+    /// Of a lone path.
+    pub curves: Curves,
 }
 
 pub struct Problem<'a> {
@@ -78,6 +85,16 @@ impl<'a> Problem<'a> {
         start..start + surroundings::LAYOUT.dimension
     }
 
+    pub fn curves(&self) -> Range<usize> {
+        let start = self.log(self.experiments.len()).start;
+        start..start + curves::LAYOUT.dimension
+    }
+
+    /// The coefficients of the nonlinear terms that a point has.
+    pub fn active_curves(&self, point: &[f64]) -> Vec<usize> {
+        curves::LAYOUT.active(&point[self.curves()]).map(|k| self.curves().start + k).collect()
+    }
+
     /// Each log brings coordinates of its own, and all would cost time as the square of their number.
     /// Beyond two logs, each keeps the surroundings that suit it alone.
     pub fn holds_surroundings(&self) -> bool {
@@ -96,12 +113,16 @@ impl<'a> Problem<'a> {
         let own = |(part, layout): (Range<usize>, &'static Layout)| {
             layout.active(&point[part.clone()]).map(move |k| part.start + k)
         };
-        self.parts().flat_map(own).collect()
+        self.parts().flat_map(own).chain(self.active_curves(point)).collect()
     }
 
     /// What the point's optional parts must gain in log-likelihood.
     pub fn price(&self, point: &[f64]) -> f64 {
-        self.parts().map(|(part, layout)| layout.price(&point[part])).sum()
+        let linear: f64 = self.parts().map(|(part, layout)| layout.price(&point[part])).sum();
+        match curves::is_linear(&point[self.curves()]) {
+            true => linear,
+            false => linear + PRICE_OF_NONLINEARITY + curves::LAYOUT.price(&point[self.curves()]),
+        }
     }
 
     /// The point of another problem on the same log, whose bound on the delay may differ.
@@ -120,7 +141,11 @@ impl<'a> Problem<'a> {
         let own = |(k, prior): (usize, &SurroundingsPrior)| {
             prior.surroundings(&point[self.log(k)], &plants[self.main])
         };
-        Account { around: self.surroundings.iter().enumerate().map(own).collect(), plants }
+        Account {
+            around: self.surroundings.iter().enumerate().map(own).collect(),
+            plants,
+            curves: curves::curves(&point[self.curves()]),
+        }
     }
 
     /// Of up to [`WIDTH`] accounts.
@@ -131,8 +156,9 @@ impl<'a> Problem<'a> {
         let around: Vec<[Surroundings; WIDTH]> = (0..self.experiments.len())
             .map(|log| std::array::from_fn(|k| lane(k).around[log]))
             .collect();
+        let curves = std::array::from_fn(|k| lane(k).curves);
         let whitened = self.experiments.iter().zip(&around).map(|(experiment, around)| Whitened {
-            products: products(experiment, &plants, around, None),
+            products: products(experiment, &plants, &curves, around, None),
             experiment,
             around,
         });

@@ -8,7 +8,7 @@ use fastrand::Rng;
 use super::estimate::Estimate;
 use super::leaps::Leaps;
 use super::model::plant::{self, DELAY, LAGS};
-use super::model::{Choice, Layout};
+use super::model::{Choice, Layout, curves};
 use super::problem::Problem;
 use crate::numeric::lanes::WIDTH;
 use crate::numeric::tempering::{Particle, Posterior};
@@ -27,6 +27,9 @@ const LAG_STEP: f64 = 0.3;
 const JITTER: f64 = 0.01;
 /// The shortest move, as a share of the distance between two particles.
 const LEAST_REACH: f64 = 0.03;
+
+/// The share of the moves that change the nonlinear terms, if there are any.
+const MOVES_OF_CURVES: f64 = 0.4;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Move {
@@ -67,6 +70,10 @@ impl Posterior for Sampler<'_> {
     fn draw_from_prior(&self, rng: &mut Rng) -> Vec<f64> {
         let mut point = self.estimate.point.clone();
         self.problem.parts().for_each(|(part, _)| point[part].fill_with(|| rng.f64()));
+        self.problem
+            .active_curves(&self.estimate.point)
+            .into_iter()
+            .for_each(|k| point[k] = rng.f64());
         point
     }
 
@@ -78,6 +85,10 @@ impl Posterior for Sampler<'_> {
         if !self.leaps.is_empty() && rng.bool() {
             return self.leaps.propose(self.problem, point, rng);
         }
+        if !curves::is_linear(&point[self.problem.curves()]) && rng.f64() < MOVES_OF_CURVES {
+            self.evolve_curves(point, others, rng);
+            return Some(0.0);
+        }
         let Problem { paths, experiments, .. } = self.problem;
         let is_plant = self.problem.holds_surroundings() || rng.usize(..2 * paths + 1) > 0;
         let which =
@@ -87,6 +98,21 @@ impl Posterior for Sampler<'_> {
         match is_plant {
             true => proposal.of_a_path(self.problem),
             false => proposal.of_surroundings(),
+        }
+    }
+}
+
+impl Sampler<'_> {
+    /// The terms themselves are the estimate's. Their sizes are tied to the plant's, so those may move along.
+    fn evolve_curves(&self, point: &mut [f64], others: &[Particle], rng: &mut Rng) {
+        let mut moving = self.problem.active_curves(point);
+        if rng.bool() {
+            moving.extend(plant::LAYOUT.sizes);
+        }
+        let [a, b] = [(); 2].map(|()| &others[rng.usize(..others.len())].point);
+        let reach = LEAST_REACH.powf(rng.f64().powi(2));
+        for k in moving {
+            point[k] += reach * (a[k] - b[k]) + JITTER * reach.powi(3) * (rng.f64() - 0.5);
         }
     }
 }

@@ -3,8 +3,8 @@
 use fastrand::Rng;
 
 use super::experiment::Experiment;
-use super::model::plant;
 use super::model::surroundings::{self, START, START_TIME, WANDER, WANDER_TIME};
+use super::model::{curves, plant};
 use super::problem::Problem;
 use crate::error::Result;
 use crate::identify::data::record::{Log, Record};
@@ -34,15 +34,28 @@ pub struct Hint {
 
 /// On the segment in which the input moves most. There are none if that is too short for a fit.
 pub fn hints(experiment: &Experiment, structures: &[Structure]) -> Vec<Hint> {
-    least_squares(experiment, structures).unwrap_or_default()
+    hints_under(experiment, &experiment.grid.inputs, structures)
 }
 
-fn least_squares(experiment: &Experiment, structures: &[Structure]) -> Result<Vec<Hint>> {
+/// With other inputs in place of the grid's.
+pub fn hints_under(
+    experiment: &Experiment,
+    inputs: &[Vec<f64>],
+    structures: &[Structure],
+) -> Vec<Hint> {
+    least_squares(experiment, inputs, structures).unwrap_or_default()
+}
+
+fn least_squares(
+    experiment: &Experiment,
+    inputs: &[Vec<f64>],
+    structures: &[Structure],
+) -> Result<Vec<Hint>> {
     let Experiment { grid, segments, moves, .. } = experiment;
     let times: Vec<f64> = grid.times().collect();
     let outputs = Vec::from_iter(grid.outputs.iter().map(|output| output.unwrap_or(0.0)));
     let record = |inputs: &Vec<f64>| Record::new(&Log::from_rest(&times, inputs, &outputs));
-    let records = grid.inputs.iter().map(record).collect::<Result<Vec<_>>>()?;
+    let records = inputs.iter().map(record).collect::<Result<Vec<_>>>()?;
     let count =
         |rows: &std::ops::Range<usize>| moves.large.iter().filter(|at| rows.contains(at)).count();
     let busiest = segments.iter().max_by_key(|rows| (count(rows), rows.len())).expect("a segment");
@@ -74,7 +87,7 @@ pub fn around(problem: &Problem, plants: &[ThirdOrder]) -> Vec<Point> {
         let mut own = surroundings::LAYOUT.plain();
         (own[WANDER], own[WANDER_TIME], own[START_TIME]) = (wander, LONG_MEMORY, RECENT_START);
         START.take(&mut own, start);
-        [placed.clone(), own.repeat(problem.experiments.len())].concat()
+        [placed.clone(), own.repeat(problem.experiments.len()), curves::LAYOUT.plain()].concat()
     };
     WANDERS.into_iter().flat_map(|wander| [(wander, 0), (wander, 1)]).map(point).collect()
 }

@@ -17,7 +17,7 @@ use crate::identify::named::structure::{Family, INTEGRATOR_LAG, Model, Structure
 use crate::numeric::lanes::WIDTH;
 use crate::numeric::quasi_newton::Ascent;
 use crate::numeric::{Complex, log_spaced, threads};
-use crate::time::ThirdOrder;
+use crate::time::{Curves, ThirdOrder};
 
 /// The relative errors of the response that cost as much as the least sum of squares, in turn.
 const SLACKS: [f64; 5] = [f64::INFINITY, 1.0, 0.3, 0.1, 0.02];
@@ -35,6 +35,8 @@ const SHORTEST_LAG: f64 = 0.01;
 const LONGEST_LAG: f64 = 100.0;
 const LOG_DAMPINGS: [f64; 2] = [-5.0, 5.0];
 const LONGEST_LEAD: f64 = 10.0;
+/// That of a nonlinear term: about the end of its prior.
+const LARGEST_COEFFICIENT: f64 = 3.0;
 /// The ascent ends after so many steps, or when one gains this much log-likelihood.
 const MOST_STEPS: usize = 60;
 const TOLERANCE: f64 = 0.01;
@@ -70,6 +72,18 @@ pub fn summary(
     );
     let under = |penalty: f64| {
         let (mut account, mut models, mut gains) = (start.clone(), Vec::new(), Vec::new());
+        if account.curves.vary() {
+            let search = Search {
+                problem,
+                account: &account,
+                path: 0,
+                least_delay,
+                centres: &centres,
+                penalty,
+                sign: band.sign(0),
+            };
+            account.curves = search.refitted_curves(&start.plants[0]);
+        }
         for path in 0..problem.paths {
             let search = Search {
                 problem,
@@ -186,18 +200,28 @@ impl Search<'_> {
         Solved { gains, cost: found.sum_of_squares().0[lane] + added, log_likelihood }
     }
 
-    fn rate(&self, models: &[Model]) -> Vec<f64> {
-        let of_some = |some: &[Model]| {
-            let accounts = Vec::from_iter(some.iter().map(|model| self.with(model)));
-            let found = self.problem.gains(&accounts);
+    fn rate(&self, accounts: &[Account]) -> Vec<f64> {
+        let of_some = |some: &[Account]| {
+            let found = self.problem.gains(some);
             Vec::from_iter(
-                accounts
-                    .iter()
+                some.iter()
                     .zip(0..)
                     .map(|(own, lane)| self.in_lane(&found, lane, own).log_likelihood),
             )
         };
-        models.chunks(WIDTH).flat_map(of_some).collect()
+        accounts.chunks(WIDTH).flat_map(of_some).collect()
+    }
+
+    /// Under wander, the curves need not follow the slow part of the log. Here they do. They are fitted beside
+    /// a zero only if the typical plant has one, or they would make room for it.
+    fn refitted_curves(&self, typical: &ThirdOrder) -> Curves {
+        let zero = typical.lead[0] != 0.0 || typical.tail.share != 0.0;
+        let starts = starts(Structure::Pair { zero }, typical, self.problem.prior.scales.span);
+        let ends = threads::map(&starts, true, |&start| self.climbed(start, true));
+        ends.into_iter()
+            .max_by(|a, b| a.log_likelihood.total_cmp(&b.log_likelihood))
+            .expect("a start")
+            .curves
     }
 
     fn best(&self, band: &Band, typical: &ThirdOrder, structures: &[Structure]) -> Model {
@@ -208,9 +232,13 @@ impl Search<'_> {
         let allowed =
             Vec::from_iter(structures.iter().filter(|own| may_integrate || !own.integrates()));
         let mut models = threads::map(&allowed, true, |&&structure| {
-            let found =
-                starts(structure, typical, scales.span).into_iter().map(|own| self.climbed(own));
-            found.max_by(|a, b| a.0.total_cmp(&b.0)).expect("a start").1
+            let found = starts(structure, typical, scales.span)
+                .into_iter()
+                .map(|own| self.climbed(own, false));
+            found
+                .max_by(|a, b| a.log_likelihood.total_cmp(&b.log_likelihood))
+                .expect("a start")
+                .model
         });
         let is_seen = |model: &Model| {
             let system = self.plant(model).system(1.0);
@@ -233,8 +261,7 @@ impl Search<'_> {
         choose(&models, Family::Auto, scales.observed, rows, innovations)
     }
 
-    /// With its log-likelihood.
-    fn climbed(&self, start: Model) -> (f64, Model) {
+    fn climbed(&self, start: Model, moves_curves: bool) -> Peak {
         let scales = &self.problem.prior.scales;
         let unit = start.tau.clamp(scales.interval, LONGEST_UNIT * scales.span);
         let model = |point: &Vec<f64>| Model {
@@ -252,15 +279,34 @@ impl Search<'_> {
         ];
         let moving =
             (0..start.structure.nonlinear_count()).chain(start.structure.has_zero().then_some(3));
-        let free = Vec::from_iter(moving.map(|k| (k, bounds[k])));
+        let mut free = Vec::from_iter(moving.map(|k| (k, bounds[k])));
         let mut point =
             vec![start.delay / unit, start.tau.ln(), start.zeta.ln(), start.weights[1] / unit];
-        let rate = |points: &[Vec<f64>]| self.rate(&Vec::from_iter(points.iter().map(model)));
-        let value = Ascent { free: &free, most_steps: MOST_STEPS, tolerance: TOLERANCE }
+        let first = point.len();
+        point.extend(self.account.curves.coefficients());
+        let terms = (first..point.len()).filter(|&k| moves_curves && point[k] != 0.0);
+        free.extend(terms.map(|k| (k, [-LARGEST_COEFFICIENT, LARGEST_COEFFICIENT])));
+        let curves = |point: &Vec<f64>| {
+            self.account.curves.with_coefficients(std::array::from_fn(|k| point[first + k]))
+        };
+        let account =
+            |point: &Vec<f64>| Account { curves: curves(point), ..self.with(&model(point)) };
+        let rate = |points: &[Vec<f64>]| self.rate(&Vec::from_iter(points.iter().map(account)));
+        let log_likelihood = Ascent { free: &free, most_steps: MOST_STEPS, tolerance: TOLERANCE }
             .climb(&mut point, rate);
         let found = model(&point);
-        (value, Model { cost: self.solved(&found).cost, ..found })
+        Peak {
+            log_likelihood,
+            model: Model { cost: self.solved(&found).cost, ..found },
+            curves: curves(&point),
+        }
     }
+}
+
+struct Peak {
+    log_likelihood: f64,
+    model: Model,
+    curves: Curves,
 }
 
 /// Ways to read a plant of the wide family as one of a simple structure.

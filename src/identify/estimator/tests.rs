@@ -52,8 +52,13 @@ fn the_filter_gives_the_quadratic_form_of_the_dense_covariance() {
         });
         let departures = &outputs - outputs[0];
         let expected = departures.dot(&lu::inverse(covariance.view()).unwrap().dot(&departures));
-        let found =
-            products(&experiment, &[[account.plants[0]; WIDTH]], &[account.around[0]; WIDTH], None);
+        let found = products(
+            &experiment,
+            &[[account.plants[0]; WIDTH]],
+            &[account.curves; WIDTH],
+            &[account.around[0]; WIDTH],
+            None,
+        );
         let last = (RESPONSES + 2).pow(2) - 1;
         assert!((found.grams[0][last].0[3] / expected - 1.0).abs() < 1e-8, "{kind}");
     }

@@ -1,6 +1,7 @@
 //! What a log clearly shows besides the input's effect, as a signal and in words.
 
 use super::band::Band;
+use super::experiment::Experiment;
 use super::explanation::Explanation;
 use super::model::surroundings::Surroundings;
 use super::posterior::Draw;
@@ -15,6 +16,8 @@ const NOTABLE: f64 = 0.05;
 pub struct Upsets {
     /// What they add to the output at each row of the log, in the user's units.
     pub signal: Vec<f64>,
+    /// The part of that by which a nonlinear plant differs from its linear part; empty for a linear one.
+    pub curvature: Vec<f64>,
     pub notes: Vec<String>,
 }
 
@@ -42,7 +45,7 @@ pub fn with_clear_ones(band: &Band) -> Draw {
 
 impl Upsets {
     pub fn none(rows: usize) -> Self {
-        Self { signal: vec![0.0; rows], notes: Vec::new() }
+        Self { signal: vec![0.0; rows], curvature: Vec::new(), notes: Vec::new() }
     }
 
     /// `delay` and `gain` are the main path's, in the units of `first`. `times` are the log's.
@@ -86,13 +89,40 @@ impl Upsets {
             on_grid.resize(segment.start, *on_grid.last().unwrap_or(&sum[0]));
             on_grid.extend(sum);
         }
-        let at = |&time: &f64| {
-            let place = experiment.row_at(time).clamp(0.0, (on_grid.len() - 1) as f64);
-            let (low, high) = (on_grid[place as usize], on_grid[place.ceil() as usize]);
-            first.output_unit * (low + place.fract() * (high - low) - on_grid[0])
-        };
-        Self { signal: times.iter().map(at).collect(), notes }
+        let signal = at_times(experiment, &on_grid, times)
+            .map(|value| first.output_unit * (value - on_grid[0]));
+        Self { signal: signal.collect(), curvature: Vec::new(), notes }
     }
+
+    /// `gain` turns a response into the user's units.
+    pub fn with_curvature(
+        mut self,
+        curved: &Explanation,
+        linear: &Explanation,
+        gain: f64,
+        times: &[f64],
+    ) -> Self {
+        let on_grid = Vec::from_iter(
+            curved.response().iter().zip(linear.response()).map(|(a, b)| gain * (a - b)),
+        );
+        self.curvature = at_times(curved.experiment, &on_grid, times).collect();
+        add_scaled(&mut self.signal, 1.0, &self.curvature);
+        self
+    }
+
+    pub fn without_curvature(&self) -> Vec<f64> {
+        let mut signal = self.signal.clone();
+        add_scaled(&mut signal, -1.0, &self.curvature);
+        signal
+    }
+}
+
+fn at_times(experiment: &Experiment, on_grid: &[f64], times: &[f64]) -> impl Iterator<Item = f64> {
+    times.iter().map(|&time| {
+        let place = experiment.row_at(time).clamp(0.0, (on_grid.len() - 1) as f64);
+        let (low, high) = (on_grid[place as usize], on_grid[place.ceil() as usize]);
+        low + place.fract() * (high - low)
+    })
 }
 
 /// The part of `values` that changes more slowly than a lag of `time` does, with no shift in time.

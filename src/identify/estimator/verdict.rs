@@ -31,7 +31,7 @@ impl Verdict {
 /// The least gain, in standard errors, that can be tuned on. In routine operation, a flaw in the model of
 /// the noise passes for an effect of the input, so more is needed.
 pub const LEAST_STRENGTH: f64 = 6.0;
-const LEAST_ROUTINE_STRENGTH: f64 = 15.0;
+pub const LEAST_ROUTINE_STRENGTH: f64 = 15.0;
 /// As a share of the output's range.
 pub const MUCH_UNEXPLAINED: f64 = 0.08;
 
@@ -46,6 +46,8 @@ pub struct Findings {
     pub width: f64,
     /// Whether the input only answered disturbances, through a controller.
     pub is_routine: bool,
+    /// Whether the valve stands, and then jumps.
+    pub sticks: bool,
     pub opposes_controller: bool,
     /// Whether the typical plant first answers the wrong way.
     pub turns_round: bool,
@@ -88,8 +90,12 @@ const fn doubtful(applies: fn(&Findings) -> bool, reason: &'static str) -> Rule 
 }
 
 /// The first that applies decides. The manual explains each number.
-const RULES: [Rule; 23] = [
+const RULES: [Rule; 24] = [
     unusable(|f| f.signs_disagree, "the logs give the plant's gain opposite signs"),
+    unusable(
+        |f| f.is_routine && f.sticks,
+        "the loop cycles on a sticky valve, which no tuning cures",
+    ),
     unusable(
         |f| f.may_be_unstable,
         "an unstable plant fits the log far better than any other; ask for the model \"unstable\"",

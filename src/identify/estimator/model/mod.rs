@@ -1,6 +1,7 @@
-//! What is believed before a log is seen, as a map from the unit cube: of each path of the plant, and
-//! of the surroundings of each log.
+//! What is believed before a log is seen, as a map from the unit cube: of each path of the plant, of
+//! the surroundings of each log, and of the curves that make a plant nonlinear.
 
+pub mod curves;
 pub mod plant;
 pub mod surroundings;
 
@@ -123,7 +124,7 @@ mod tests {
 
     #[test]
     fn the_chances_of_each_choice_add_up_and_each_branch_can_be_taken() {
-        for layout in [&plant::LAYOUT, &surroundings::LAYOUT] {
+        for layout in [&plant::LAYOUT, &surroundings::LAYOUT, &curves::LAYOUT] {
             for choice in layout.choices {
                 let total: f64 = choice.branches.iter().map(|branch| branch.chance).sum();
                 assert!((total - 1.0).abs() < 1e-12);

@@ -43,6 +43,7 @@ from ._tuning.compare import Comparison, compare
 from ._tuning.description import Target
 from ._tuning.devices import target
 from ._tuning.evaluate import evaluate
+from ._tuning.schedule import OperatingPoint, Schedule, schedule
 from ._tuning.sweep import Sweep, sweep
 from ._tuning.tune import tune
 from ._tuning.tuning import Tuning
@@ -84,6 +85,7 @@ __all__ = [
     "Margins",
     "MatrixFit",
     "Nyquist",
+    "OperatingPoint",
     "Pade",
     "Realization",
     "Reduction",
@@ -91,6 +93,7 @@ __all__ = [
     "RootLocus",
     "Sampled",
     "SampledPID",
+    "Schedule",
     "StepInfo",
     "Sweep",
     "System",
@@ -129,6 +132,7 @@ __all__ = [
     "root_locus",
     "s",
     "save",
+    "schedule",
     "set_threads",
     "simoyu",
     "simulate",

@@ -22,12 +22,13 @@ pub struct GivenRig {
     input_range: f64,
     running_gain: Option<f64>,
     noise_budget: Option<f64>,
+    sticks: bool,
 }
 
 impl GivenRig {
     pub fn rig(&self) -> Rig {
-        let Self { sample_time, noise, input_range, running_gain, noise_budget } = *self;
-        Rig { sample_time, noise, input_range, running_gain, noise_budget }
+        let Self { sample_time, noise, input_range, running_gain, noise_budget, sticks } = *self;
+        Rig { sample_time, noise, input_range, running_gain, noise_budget, sticks }
     }
 }
 
@@ -35,7 +36,7 @@ impl GivenRig {
 #[pyfunction]
 pub fn strictest_rig(py: Python<'_>, rigs: Vec<GivenRig>) -> PyResult<Option<Bound<'_, PyAny>>> {
     let record = |rig: Rig| -> Record {
-        let Rig { sample_time, noise, input_range, running_gain, noise_budget } = rig;
+        let Rig { sample_time, noise, input_range, running_gain, noise_budget, sticks } = rig;
         record!(
             py,
             "_tuning.plants",
@@ -45,6 +46,7 @@ pub fn strictest_rig(py: Python<'_>, rigs: Vec<GivenRig>) -> PyResult<Option<Bou
                 input_range: input_range,
                 running_gain: running_gain,
                 noise_budget: noise_budget,
+                sticks: sticks,
             }
         )
     };

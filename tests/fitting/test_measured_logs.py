@@ -148,8 +148,16 @@ def test_a_mode_above_the_nyquist_frequency_is_not_the_model():
     assert ll.tune(fit).controller.kp > 0.1
 
 
-def test_a_sticky_valve_is_refused():
-    assert refinery_loop("dcs_flow_sticky_valve.txt").verdict == "unusable"
+def test_a_sticky_valve_is_named_and_the_gain_is_not_raised():
+    fit = refinery_loop("dcs_flow_sticky_valve.txt")
+    assert "sticky_valve" in [each.code for each in fit.warnings]
+    assert 0 < ll.tune(fit).controller.kp <= 0.12
+
+
+def test_the_motor_with_a_tachometer_is_not_linear():
+    fit = ll.identify(ll.read_log(measured_log("motor_tacho_prbs.csv"), sample_time=0.1))
+    assert not fit.linear
+    assert fit.rmse < 0.3
 
 
 def test_an_oven_that_was_not_at_rest_is_followed():

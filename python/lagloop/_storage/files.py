@@ -13,10 +13,11 @@ from .._fitting.fit import Fit
 from .._fitting.matrix_fit import MatrixFit
 from .._logs.log import Log
 from .._tuning.description import Target
+from .._tuning.schedule import Schedule
 from .._tuning.tuning import Tuning
 from .results import PUBLIC, Decoder, Encoder
 
-Kept: TypeAlias = System | Fit | MatrixFit | Tuning | Log | Target
+Kept: TypeAlias = System | Fit | MatrixFit | Tuning | Schedule | Log | Target
 Stored: TypeAlias = "Kept | list[Stored] | dict[str, Stored]"
 Storable: TypeAlias = "Kept | Sequence[Storable] | Mapping[str, Storable]"
 _VERSION = 2
@@ -39,8 +40,8 @@ def _encoded(item: object, encoder: Encoder, depth: int = 0) -> Any:
         return {"kind": "list", "items": [_encoded(each, encoder, depth + 1) for each in item]}
     hints = [f"; pass its .{name}" for name in ("controllers", "model") if hasattr(item, name)]
     raise TypeError(
-        "save takes systems, logs, fits, tunings and targets, and lists and dicts of them, got "
-        f"{type(item).__name__}{''.join(hints[:1])}"
+        "save takes systems, logs, fits, tunings, schedules and targets, and lists and dicts of "
+        f"them, got {type(item).__name__}{''.join(hints[:1])}"
     )
 
 
@@ -61,8 +62,8 @@ def _checksum(content: object) -> str:
 
 
 def save(system: Storable, path: str | os.PathLike[str]) -> None:
-    """Writes a system, a controller, a log, a fit, a tuning or a target, or a list or dict of them,
-    as JSON that `load` restores exactly.
+    """Writes a system, a controller, a log, a fit, a tuning, a schedule or a target, or a list or
+    dict of them, as JSON that `load` restores exactly.
 
     The file is replaced in one step, so a failure leaves the old one whole.
     """

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from .. import _core
 from .._base.arrays import Complexes, Floats
@@ -44,13 +45,34 @@ def finished(plants: Plants, method: str, design: Design) -> Tuning:
     )
 
 
+def with_price_of_one_pid(plants: Plants, method: _core.Method, tuning: Tuning) -> Tuning:
+    """Says what a schedule would save, if the plant changes with its operating point."""
+    fit = plants.fit
+    if fit is None or fit._evidence.nonlinearity is None or not fit._evidence.varies:
+        return tuning
+    note = f"the bound holds for {fit._coverage}"
+    if tuning.controller.ki == 0:
+        return replace(tuning, notes=(note, *tuning.notes))
+    inputs = fit._evidence.nonlinearity.inputs.tolist()
+    local = tuple(unannounced_tuning(plants.at(input), method) for input in inputs)
+    ratios = [_core.evaluate(own._given, tuning.controller).iae / own.iae for own in local]
+    price = sum(ratios) / len(ratios)
+    note += (
+        f". Over that range the IAE is {price:.2f} times that of a schedule (schedule, --schedule)"
+    )
+    details = tuning.details | {"price_of_one_pid": price}
+    return replace(tuning, details=details, notes=(note, *tuning.notes), _schedule=local)
+
+
 def _remedies(plants: Plants, design: Design) -> list[str]:
     notes, price = [], design.details.get("price_of_doubt", 1)
     if plants.fit is not None and price > _COSTLY_DOUBT:
         notes.append(
             f"a better test could lower the IAE by up to {1 - 1 / price:.0%}: {plants.fit.advice}"
         )
-    if "running_gain" in design.limited_by:
+    if "running_gain" in design.limited_by and plants.rig is not None and plants.rig.sticks:
+        notes.append("the gain was kept to that of the controller in the log: mend the valve first")
+    elif "running_gain" in design.limited_by:
         notes.append(
             "the gain was kept to five times that of the controller in the log. To go further, "
             "test again under this one or in manual, or set max_crossover"

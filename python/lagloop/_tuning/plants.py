@@ -36,6 +36,7 @@ class Rig:
     input_range: float
     running_gain: float | None
     noise_budget: float | None = None
+    sticks: bool = False
 
     @property
     def max_output_noise(self) -> float | None:
@@ -52,7 +53,7 @@ class Plants:
     warnings: tuple[Doubt, ...] = ()
     installation: Installation | None = None
     counts: tuple[int, ...] = ()
-    """For a list, how many of the systems each item has given."""
+    """How many of the systems each listed item, or each operating point, has given."""
 
     @property
     def group_sizes(self) -> tuple[int, ...]:
@@ -79,6 +80,16 @@ class Plants:
     def worst_case(self, pid: PID) -> dict[str, float]:
         ms, noise = self.worst_cases(np.array([[pid.kp, pid.ki, pid.kd, pid.tf]]))[0].tolist()
         return {"worst_ms": ms} | ({} if self.rig is None else {"output_noise": noise})
+
+    def require_a_free_filter(self, derivative_filter: float | None) -> None:
+        if self.law.fixes_filter:
+            refuse_unused("a target with a fixed filter", (), derivative_filter=derivative_filter)
+
+    def at(self, input: float) -> Plants:
+        """Those of one operating point of the fit, for the same device and budget."""
+        assert self.fit is not None
+        local = _of_a_fit(self.fit.at(input=input))
+        return replace(self, systems=local.systems, counts=local.counts, fit=local.fit)
 
     def require_usable(self) -> None:
         if self.fit is not None and self.fit.verdict == "unusable":
@@ -150,7 +161,7 @@ def _gathered(plant: Plant) -> Plants:
         tuple(system for item in each for system in item.systems),
         _core.strictest_rig([item.rig for item in each if item.rig is not None]),
         warnings=tuple(text for item in each for text in item.warnings),
-        counts=tuple(len(item.systems) for item in each),
+        counts=tuple(size for item in each for size in item.group_sizes),
     )
 
 
@@ -166,6 +177,25 @@ def _of_a_fit(fit: Fit) -> Plants:
                 "most typical of those takes its place",
             )
         )
-    nominal = evidence.plausible[0] if evidence.contradicts_model else fit.model
-    rig = Rig(fit.sample_time, evidence.noise, evidence.input_range, evidence.running_gain)
-    return Plants((nominal, *evidence.plausible), rig, fit, tuple(doubts))
+    found = evidence.nonlinearity
+    if found is not None:
+        doubts += [doubt for doubt in found.warnings() if doubt not in fit.warnings]
+    doubts += [doubt for doubt in fit.warnings if doubt.code == "outside_range"]
+    # Away from the middle, the most typical plant stands for the model.
+    groups = [[plants[0], *plants] for plants in evidence.by_point]
+    if not evidence.contradicts_model:
+        groups[0][0] = fit.model
+    sticks = found is not None and found.sticks
+    return Plants(
+        tuple(system for group in groups for system in group),
+        Rig(
+            fit.sample_time,
+            evidence.noise,
+            evidence.input_range,
+            evidence.running_gain,
+            sticks=sticks,
+        ),
+        fit,
+        tuple(doubts),
+        counts=tuple(map(len, groups)),
+    )

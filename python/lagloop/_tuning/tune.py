@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import Literal
 
 from .. import _core
-from .._base.errors import announce, choose, refuse_unused
+from .._base.errors import announce, choose
 from .._systems.frequency import as_points
 from .._systems.like import SystemLike
 from .description import Target
-from .design import unannounced_tuning
+from .design import unannounced_tuning, with_price_of_one_pid
 from .evaluate import Settings, judged, with_running
 from .plants import NOISE_BUDGET, Plant, plants_of
 from .tuning import Tuning
@@ -67,7 +67,8 @@ def tune(
         A system, a `Fit`, or a list of them, such as one for each operating point. "robust" holds
         its bound on every listed plant, and on all of ``fit.plausible`` with half a sample of delay
         for the hold. It keeps the crossover under ``0.5/fit.sample_time``: the log says nothing
-        about faster dynamics. An unusable fit is an error that names the test to run.
+        about faster dynamics. If the plant is not linear, the bound holds across the tested range;
+        see also `schedule`. An unusable fit is an error that names the test to run.
         Measured points, as ``(omega, response)`` or a `Bode`, have the bound held on them.
     method
         "robust", "reduction", "dclr", "imc", "imc_filter", "imc_pi", "smith", "simc", "amigo",
@@ -115,9 +116,10 @@ def tune(
     options = {name: given[name] for names in OPTIONS.values() for name in names}
     chosen = _core.Method(choose("method", method, OPTIONS), **options)
     plants = plants_of(plant, noise_budget, target)
-    if plants.law.fixes_filter:
-        refuse_unused("a target with a fixed filter", (), derivative_filter=derivative_filter)
+    plants.require_a_free_filter(derivative_filter)
     tuning = unannounced_tuning(plants, chosen, as_points(plant))
+    if chosen.name == "robust":
+        tuning = with_price_of_one_pid(plants, chosen, tuning)
     options |= {"method": chosen.name} | ({"noise_budget": noise_budget} if plants.rig else {})
     if current is None:
         tuning = with_running(plants, tuning)

@@ -56,7 +56,8 @@ class Tuning(Result):
     details
         A rule's own numbers, such as ``closed_loop_tau`` or ``ultimate_gain``. ``kc``, ``ti``,
         ``td`` and ``lag`` are those of ``kc*(1 + 1/(ti*s) + td*s)/(lag*s + 1)``. For
-        "robust" on a fit, ``price_of_doubt`` is the IAE over the best for the typical plant alone.
+        "robust" on a fit, ``price_of_doubt`` is the IAE over the best for the typical plant alone,
+        and ``price_of_one_pid`` is the mean IAE across the tested range over that of a `schedule`.
         With a target, ``overshoot`` is that of a set-point step, in percent, on the worst of
         the listed models. For a P or PD, ``offset`` is what a unit load leaves.
     notes
@@ -83,6 +84,8 @@ class Tuning(Result):
     _options: dict[str, str] = field(default_factory=dict, kw_only=True)
     # Those of a controller that is judged under another law than the device's.
     _settings: dict[str, float] | None = field(default=None, kw_only=True)
+    # For a plant that changes with its operating point, the same design at each.
+    _schedule: tuple[Tuning, ...] = field(default=(), kw_only=True)
 
     _derived = "settings paste direction"
 

@@ -132,6 +132,8 @@ impl<'a> Request<'a> {
         };
         let running_gain =
             plants.rig.and_then(|rig| rig.running_gain).filter(|_| options.max_crossover.is_none());
+        // More gain makes a sticky valve cycle faster, and wears it.
+        let sticks = plants.rig.is_some_and(|rig| rig.sticks);
         Ok(Self {
             options,
             plants,
@@ -142,7 +144,7 @@ impl<'a> Request<'a> {
                 true => Box::new(LoadIae::new(plants)?),
                 false => Box::new(InverseGain),
             },
-            max_kp: running_gain.map(|gain| MOST_GAIN_INCREASE * gain),
+            max_kp: running_gain.map(|gain| if sticks { gain } else { MOST_GAIN_INCREASE * gain }),
         })
     }
 

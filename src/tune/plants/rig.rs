@@ -10,6 +10,8 @@ pub struct Rig {
     pub input_range: f64,
     /// That of the controller under which the test was run, if one was.
     pub running_gain: Option<f64>,
+    /// Whether the valve stands and then jumps.
+    pub sticks: bool,
     /// The most noise that the controller's output may have, as a share of the input's range.
     pub noise_budget: Option<f64>,
 }
@@ -23,6 +25,7 @@ impl Rig {
             noise: a.noise.max(b.noise),
             input_range: a.input_range.min(b.input_range),
             running_gain: least(a.running_gain, b.running_gain),
+            sticks: a.sticks || b.sticks,
             noise_budget: least(a.noise_budget, b.noise_budget),
         })
     }

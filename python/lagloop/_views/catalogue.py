@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from . import design, diagram, fit, frequency, locus, loop, mimo, reduction, sweep, time
+from . import design, diagram, fit, frequency, locus, loop, mimo, operating, reduction, sweep, time
 from .fonts import add_fallbacks
 
 
@@ -26,6 +26,7 @@ for function in (
     locus.draw_locus,
     reduction.draw_reduction,
     loop.draw_tuning,
+    operating.draw_schedule,
     design.draw_comparison,
     sweep.draw_sweep,
     mimo.draw_gains,

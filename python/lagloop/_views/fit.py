@@ -12,12 +12,16 @@ from .._fitting.fit import Fit, Part, Validation
 from .._fitting.matrix_fit import MatrixFit
 from .._fitting.signals import Stretches
 from . import axes_grid, draw_band
+from .operating import draw_gain
 from .time import draw_log, draw_signals
 
 _BAND_ROWS = 2000
 
 
 def draw_fit(fit: Fit, ax: Any) -> Any:
+    if fit._evidence.varies and (ax is None or np.size(ax) == 2):
+        data, gain = axes_grid(ax, 1, 2, (12, 4.2), width_ratios=[2, 1])[0]
+        return np.array([draw_fit(fit, data), draw_gain(fit, gain)])
     count = len(fit.logs)
     panels = [ax] if count == 1 else axes_grid(ax, count, 1, (8, 3.2 * count))[:, 0]
     upsets, accidents = fit._evidence.upsets, fit._evidence.accidents or [[] for _ in fit.logs]
@@ -39,12 +43,14 @@ def _draw_part(
 ) -> Axes:
     log, allowed = part.log, " with the upsets" if upsets.any() else ""
     label = f"{fit.kind} model{allowed if part.has_upsets else ''}"
+    if part.has_upsets and not fit.linear:
+        label = f"{fit.kind} model with its nonlinear terms"
     axes = _draw_prediction(part, label, ax, part.excluded)
     _shade(axes, part.excluded, "left out")
     if not part.has_upsets:
         _shade(axes, joined(accidents), "left out for the plausible plants")
-    if fit.kind == "unstable":
-        # A simulation of such plants runs away from any log.
+    if fit.kind == "unstable" or not fit.linear:
+        # A simulation of the first runs away from any log. The second's plants are for small moves.
         axes.legend()
         return axes
     shown = slice(None, None, log.t.size // _BAND_ROWS + 1)

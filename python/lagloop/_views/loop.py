@@ -17,6 +17,7 @@ from .._tuning.tuning import Tuning
 from . import GUIDE, ROLES, axes_grid, draw_band, one_axes, plain
 from .fonts import add_fallbacks
 from .frequency import draw_nyquist
+from .operating import draw_gain
 
 UNLIMITED = (-math.inf, math.inf)
 _POINTS = 1500
@@ -95,7 +96,9 @@ def _draw_controller_output(tuning: Tuning, horizon: float, axes: Axes) -> None:
 def overview(fit: Fit, tuning: Tuning) -> Figure:
     """A figure that needs no window system."""
     figure = Figure(figsize=(13, 8), layout="constrained")
-    panels = figure.subplot_mosaic("ffn;slu")
+    panels = figure.subplot_mosaic("fgn;slu" if fit._evidence.varies else "ffn;slu")
+    if "g" in panels:
+        draw_gain(fit, panels["g"])
     fit.plot(panels["f"])
     draw_tuning(tuning, [panels[key] for key in "slnu"])
     time, driven, measured = map(plain, fit.log.names, ROLES)

@@ -16,11 +16,13 @@ from .._base.files import write_whole
 from .._base.result import Rows, number
 from .._core import __version__
 from .._tuning.description import Target
+from .._tuning.schedule import scheduled
 from .._tuning.tuning import Tuning
 from .before_after import Trial, figure_of
 from .fit import draw_fit
 from .fonts import add_fallbacks
 from .loop import draw_nyquist_curves
+from .operating import draw_gain
 
 _STYLE = """
 body { font: 16px/1.45 system-ui, sans-serif; color: #1c2128; background: #fff;
@@ -112,6 +114,26 @@ def _data(tuning: Tuning) -> Iterator[str]:
         _picture(figure, "The log, the model and the plausible plants."),
         _table(fit.log._rows() + fit._rows()),
     )
+
+
+def _schedule(tuning: Tuning) -> Iterator[str]:
+    """What a PID for each operating point would be, under the same options."""
+    fit = tuning._given.fit
+    if fit is None or not fit._evidence.varies:
+        return
+    figure = Figure(figsize=(6.4, 4.2), layout="constrained")
+    draw_gain(fit, figure.subplots())
+    parts = [_picture(figure, "The plant's steady gain at each operating point.")]
+    if tuning._schedule:
+        heading, *rows = (table := scheduled(fit, tuning._schedule))._table()
+        parts.append(f"<div>{_table(rows, heading)}{_table(table._rows())}</div>")
+    yield "<h2>Across the range</h2><p>The settings above hold over all of it. "
+    yield (
+        "A schedule does better, if the device can switch its gains.</p>"
+        if tuning._schedule
+        else "</p>"
+    )
+    yield _pair(*parts)
 
 
 def _responses(tuning: Tuning, limits: tuple[float, float] | None) -> Iterator[str]:
@@ -220,6 +242,7 @@ def write(
         _verdict(tuning),
         *_settings(tuning),
         *_data(tuning),
+        *_schedule(tuning),
         *_responses(tuning, limits),
         *_closing(tuning, command),
         "</body></html>\n",

@@ -27,6 +27,8 @@ def _tune(options: argparse.Namespace, command: str) -> int:
     _expand_home(options)
     job, (path, *more) = Job(options, command), options.logs
     if more or options.summary or os.path.isdir(path):
+        if options.schedule:
+            raise InputError("--schedule is for one log; the report of each of many has its table")
         return summarise(job, options)
     plot = plot_file(options.plot) if options.plot else None
     if plot:
@@ -40,7 +42,12 @@ def _tune(options: argparse.Namespace, command: str) -> int:
     if not options.json:
         print(fit.log, fit, sep="\n\n", end="\n\n")
     tuning = job.tune(fit)
-    print(json.dumps(tuning.to_dict(), indent=2) if options.json else tuning)
+    table = job.schedule(fit) if options.schedule else None
+    if options.json:
+        added = {} if table is None else {"schedule": table.to_dict()}
+        print(json.dumps(tuning.to_dict() | added, indent=2))
+    else:
+        print(tuning if table is None else f"{tuning}\n\n{table}")
     job.write(fit, tuning, plot, options.report)
     return 0
 

@@ -105,6 +105,7 @@ def _add_design(command: argparse.ArgumentParser) -> None:
     )
     for option in METHOD_NUMBERS:
         add(f"--{option.replace('_', '-')}", type=float, metavar="X", help=_described(option))
+    add("--schedule", action="store_true", help="also give a PID for each operating point")
     add("--rule-model", metavar="FILE", help="for a rule: a saved system to apply it to")
 
 

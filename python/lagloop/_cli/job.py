@@ -15,6 +15,7 @@ from .._logs.reader import read_log
 from .._storage.files import load
 from .._tuning.description import Target
 from .._tuning.devices import target
+from .._tuning.schedule import Schedule, schedule
 from .._tuning.tune import tune
 from .._tuning.tuning import Tuning
 from .flags import METHOD_NUMBERS
@@ -72,6 +73,8 @@ class Job:
 
     def __init__(self, options: argparse.Namespace, command: str) -> None:
         self._options, self._command, device = options, command, _device(options)
+        if options.schedule and options.method != "robust":
+            raise InputError(f"--schedule needs the method robust, got {options.method}")
         self._design: dict[str, Any] = {
             name: getattr(options, name)
             for name in (*METHOD_NUMBERS, "method", "controller", "noise_budget")
@@ -94,6 +97,10 @@ class Job:
 
     def tune(self, fit: Fit) -> Tuning:
         return tune(fit, **self._design)
+
+    def schedule(self, fit: Fit) -> Schedule:
+        names = list(inspect.signature(schedule).parameters)[1:]
+        return schedule(fit, **{name: self._design[name] for name in names})
 
     def write(self, fit: Fit, tuning: Tuning, plot: str | None, report: str | None) -> None:
         if report:

@@ -1,6 +1,6 @@
 //! One log of one output, with the rows that can be believed.
 
-use super::artefacts::Frozen;
+use super::artefacts::{self, Frozen};
 use super::record::{Log, Record, Rows};
 use crate::error::Result;
 
@@ -47,6 +47,13 @@ impl<'a> Trial<'a> {
     pub fn recorded(&self, signal: &[f64]) -> Vec<f64> {
         let unit = self.records[0].output_unit;
         self.logs[0].kept_rows().into_iter().map(|row| signal[row] / unit).collect()
+    }
+
+    /// Whether the output runs in straight lines between corners, as an interpolated export does. Their
+    /// errors would pass for nonlinear terms.
+    pub fn has_corners(&self) -> bool {
+        let record = &self.records[0];
+        artefacts::interpolated(record, &vec![0.0; record.all.values.len()]).is_some()
     }
 
     /// The first and last time of each stretch in which the transmitter stood still.

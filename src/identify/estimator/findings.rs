@@ -103,7 +103,8 @@ impl Estimator<'_> {
         self.band.share_with(is_shaken) > 0.5
     }
 
-    /// In automatic an unstable plant passes for an integrator, on which the PID would be too weak.
+    /// In automatic an unstable plant passes for an integrator, on which the PID would be too weak, or
+    /// for one that is not linear.
     fn fits_an_unstable_plant(&self, left: &[Leftover]) -> bool {
         let ([log], [left]) = (&self.logs[..], left) else { return false };
         let (experiment, span) = (&log.experiment, log.experiment.grid.span());
@@ -114,7 +115,7 @@ impl Estimator<'_> {
         if self.is_unstable
             || experiment.grid.inputs.len() > 1
             || !may_be_automatic
-            || !(is_slow || is_poor)
+            || (!is_slow && !is_poor && self.is_linear())
         {
             return false;
         }

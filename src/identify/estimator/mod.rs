@@ -93,7 +93,7 @@ impl<'a> Estimator<'a> {
     pub fn new(trials: &'a [Trial<'a>], is_unstable: bool) -> Result<Self> {
         let cleared = |trial| {
             let experiment = Experiment::new(trial, &trials[0]);
-            let may_be_curved = trials.len() == 1 && !is_unstable;
+            let may_be_curved = trials.len() == 1 && !is_unstable && !trials[0].has_corners();
             accidents::cleared(
                 if may_be_curved { experiment.with_curves() } else { experiment },
                 is_unstable,

@@ -142,6 +142,7 @@ CALLS = {
         0,
     ),
     "identify": (ll.identify, LOG, "fopdt", 0.0),
+    "schedule": (keywords(ll.schedule, "ms", "noise_budget"), ll.identify(LOG), 1.6, 0.05),
     "simoyu": (keywords(ll.simoyu, "delay", "y_before"), LOG, (0, 2), True, 1.0, 0.0),
     "fit_frequency": (
         keywords(ll.fit_frequency, "delay", "weights"),

@@ -188,7 +188,9 @@ impl Search<'_> {
         let mut tilted = Vec::new();
         if let Some(all) = fresh.first().filter(|_| self.excursion.has_three_levels) {
             let points = TILTS.map(|tilt| {
-                self.changed(all, |own| own[INPUT_TILT] = curves::place_coefficient(tilt))
+                self.changed(all, |own| {
+                    own[INPUT_TILT] = curves::place_coefficient(INPUT_TILT, tilt)
+                })
             });
             tilted = threads::map(&points, true, |point| self.refitted(point)).concat();
         }
@@ -217,7 +219,7 @@ impl Search<'_> {
         let active = self.problem.active_curves(&found.point);
         let Some(mut all) = self.smooth(&found.point) else { return found };
         for k in self.problem.active_curves(&all).into_iter().filter(|k| !active.contains(k)) {
-            all[k] = curves::place_coefficient(0.0);
+            all[k] = curves::STRAIGHT;
         }
         let all = climbed(self.problem, all, MOST_STEPS);
         if all.log_likelihood > found.log_likelihood + WORTH_REGROWING { all } else { found }

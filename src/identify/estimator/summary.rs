@@ -7,6 +7,7 @@
 
 use super::band::Band;
 use super::explanation::Explanation;
+use super::model::curves::LARGEST;
 use super::posterior::Draw;
 use super::problem::{Account, Problem};
 use super::regressors::Gains;
@@ -35,8 +36,6 @@ const SHORTEST_LAG: f64 = 0.01;
 const LONGEST_LAG: f64 = 100.0;
 const LOG_DAMPINGS: [f64; 2] = [-5.0, 5.0];
 const LONGEST_LEAD: f64 = 10.0;
-/// That of a nonlinear term: about the end of its prior.
-const LARGEST_COEFFICIENT: f64 = 3.0;
 /// The ascent ends after so many steps, or when one gains this much log-likelihood.
 const MOST_STEPS: usize = 60;
 const TOLERANCE: f64 = 0.01;
@@ -285,7 +284,7 @@ impl Search<'_> {
         let first = point.len();
         point.extend(self.account.curves.coefficients());
         let terms = (first..point.len()).filter(|&k| moves_curves && point[k] != 0.0);
-        free.extend(terms.map(|k| (k, [-LARGEST_COEFFICIENT, LARGEST_COEFFICIENT])));
+        free.extend(terms.map(|k| (k, [-LARGEST[k - first], LARGEST[k - first]])));
         let curves = |point: &Vec<f64>| {
             self.account.curves.with_coefficients(std::array::from_fn(|k| point[first + k]))
         };

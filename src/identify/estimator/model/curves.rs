@@ -57,12 +57,29 @@ pub const LAYOUT: Layout = Layout {
 /// Each coefficient has a logistic prior of this scale. Over the tested range, a gain or a time then
 /// changes by under a factor of 10 in nine plants of ten.
 const SCALE: f64 = 0.4;
+/// It is cut off at these sizes, in the order of the coordinates. They allow a gain to change by a factor of 50
+/// and a lag by 20. Beyond them, terms cancel each other to follow the wander, and the ends of the range go wrong.
+pub const LARGEST: [f64; 7] = [2.0, 1.0, 2.0, 1.0, 1.5, 1.0, 1.0];
 /// The ends of the play, as shares of the input's range. Less is lost in the noise. A valve that
 /// jumps all the way cycles within half of its play.
 const PLAYS: [f64; 2] = [0.01, 2.2];
 
-pub fn place_coefficient(value: f64) -> f64 {
+/// The place of a coefficient of 0.
+pub const STRAIGHT: f64 = 0.5;
+
+fn chance_under(value: f64) -> f64 {
     1.0 / (1.0 + (-value / SCALE).exp())
+}
+
+pub fn place_coefficient(k: usize, value: f64) -> f64 {
+    let cut = chance_under(-LARGEST[k]);
+    (chance_under(value) - cut) / (1.0 - 2.0 * cut)
+}
+
+fn coefficient_at(k: usize, place: f64) -> f64 {
+    let cut = chance_under(-LARGEST[k]);
+    let chance = cut + place * (1.0 - 2.0 * cut);
+    SCALE * (chance / (1.0 - chance)).ln()
 }
 
 pub fn place_play(share: f64) -> f64 {
@@ -78,8 +95,7 @@ pub fn curves(point: &[f64]) -> Curves {
         return Curves::default();
     }
     let size = |k: usize| LAYOUT.active(point).any(|active| active == k).then(|| point[k]);
-    let coefficient =
-        |k: usize| size(k).map_or(0.0, |chance| SCALE * (chance / (1.0 - chance)).ln());
+    let coefficient = |k: usize| size(k).map_or(0.0, |place| coefficient_at(k, place));
     Curves {
         valve: Valve {
             // The range runs from -1 to 1.
@@ -92,5 +108,19 @@ pub fn curves(point: &[f64]) -> Curves {
         lag_by_level: coefficient(LAG_BY_LEVEL),
         lag_by_input: coefficient(LAG_BY_INPUT),
         delay_by_input: coefficient(DELAY_BY_INPUT),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_coefficient_comes_back_from_its_place_and_ends_at_its_limit() {
+        for (k, largest) in LARGEST.into_iter().enumerate() {
+            assert!((coefficient_at(k, place_coefficient(k, -0.7)) + 0.7).abs() < 1e-12);
+            assert!(coefficient_at(k, STRAIGHT).abs() < 1e-12);
+            assert!((coefficient_at(k, 1.0) - largest).abs() < 1e-12);
+        }
     }
 }

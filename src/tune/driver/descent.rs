@@ -5,6 +5,7 @@
 
 use ndarray::{Array1, Array2, Axis};
 
+use super::landscape::{Landscape, Point};
 use crate::numeric::quadratic_program::{HalfSpace, solve};
 use crate::numeric::{interrupt, max_abs};
 use crate::tune::problem::{Constraint, Gains, Problem, Standing};
@@ -39,8 +40,8 @@ const STRIDE_GROWTH: f64 = 1.5;
 const STRIDE_SHRINKAGE: f64 = 0.4;
 
 #[derive(Clone, Debug)]
-pub struct Design {
-    pub gains: Gains,
+pub struct Design<P = Gains> {
+    pub gains: P,
     pub constraints: Vec<Constraint>,
     /// The logarithm of what is made least.
     pub cost: f64,
@@ -58,11 +59,11 @@ fn linearized(constraints: &[Constraint], size: usize, radius: f64) -> Vec<HalfS
 }
 
 /// The nearest gains that meet the constraints and stabilize the plants, by Newton's method.
-pub fn restore<S: Structure>(
-    problem: &Problem<S>,
-    mut gains: Gains,
-) -> Option<(Gains, Vec<Constraint>)> {
-    let size = gains.variables().len();
+pub fn restore<P: Point>(
+    problem: &impl Landscape<P>,
+    mut gains: P,
+) -> Option<(P, Vec<Constraint>)> {
+    let size = gains.size();
     for _ in 0..MOST_NEWTON_STEPS {
         interrupt::check().ok()?;
         let Standing { constraints, is_stable } = problem.standing(&gains).ok()?;
@@ -76,19 +77,19 @@ pub fn restore<S: Structure>(
     None
 }
 
-impl Design {
-    pub fn near<S: Structure>(problem: &Problem<S>, gains: Gains) -> Option<Self> {
+impl<P: Point> Design<P> {
+    pub fn near(problem: &impl Landscape<P>, gains: P) -> Option<Self> {
         let (gains, constraints) = restore(problem, gains)?;
-        let cost = problem.cost.value(&problem.controllers(&gains)).ok()?;
+        let cost = problem.cost_at(&gains).ok()?;
         Some(Self { cost, gains, constraints })
     }
 
-    fn gradient<S: Structure>(&self, problem: &Problem<S>) -> Option<Array1<f64>> {
-        problem.cost.gradient(&problem.trial(&self.gains), self.cost).ok()
+    fn gradient(&self, problem: &impl Landscape<P>) -> Option<Array1<f64>> {
+        problem.gradient_at(&self.gains, self.cost).ok()
     }
 
-    pub fn improved<S: Structure>(mut self, problem: &Problem<S>) -> Self {
-        let size = self.gains.variables().len();
+    pub fn improved(mut self, problem: &impl Landscape<P>) -> Self {
+        let size = self.gains.size();
         let (mut hessian, mut radius) = (Array2::eye(size), FIRST_RADIUS);
         let Some(mut gradient) = self.gradient(problem) else { return self };
         for _ in (0..MOST_STEPS).take_while(|_| interrupt::check().is_ok()) {

@@ -1,8 +1,10 @@
 //! The one search: starts, descent, and the plants that bind.
 
 mod descent;
+mod landscape;
 
 pub use descent::{Design, restore, tighten};
+pub use landscape::Landscape;
 
 use super::problem::{Gains, Problem};
 use super::structures::Structure;

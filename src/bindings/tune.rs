@@ -113,6 +113,7 @@ fn design_record(py: Python, tuning: Tuning) -> Record {
         Limit::OutputNoise => "noise_budget",
         Limit::RunningGain => "running_gain",
         Limit::Overshoot => "overshoot",
+        Limit::Deviation => "deviation",
         Limit::Shape(_) => "shape",
     };
     record!(

@@ -33,7 +33,7 @@ impl Controller for Pid {
     }
 
     fn system(&self) -> Result<Cow<'_, System>> {
-        Ok(Cow::Owned(self.ratio()?.into()))
+        Pid::system(self).map(Cow::Owned)
     }
 }
 

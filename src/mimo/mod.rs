@@ -37,7 +37,7 @@ pub struct Multiloop {
 }
 
 pub fn as_systems(controllers: &[Pid]) -> Result<Vec<System>> {
-    controllers.iter().map(|pid| Ok(pid.ratio()?.into())).collect()
+    controllers.iter().map(Pid::system).collect()
 }
 
 /// `[output, input]`, as a message names an element.

@@ -80,7 +80,7 @@ pub fn robust(listed: &Listed, rigs: &[Rig], options: &RobustOptions) -> Result<
         structure: &Decentralized { forms, alone, has_derivatives: derivative },
         plants: &Vec::from_iter(order.iter().map(|&k| &all[k])),
         peak,
-        requirements: &requirements,
+        requirements: &Vec::from_iter(requirements.iter().map(Box::as_ref)),
         cost: &SummedIae::new(listed.typical_places().map(|k| &all[k]).collect()),
     };
     let gains = solve(&problem, typical)
@@ -110,16 +110,7 @@ fn tuned_alone(listed: &Listed, index: usize, rig: Option<Rig>, peak: f64) -> Re
         Law::default(),
         None,
     )?;
-    let within = |peak| {
-        Robust {
-            terms: Terms::PI,
-            peak,
-            filter_ratio: None,
-            max_noise_gain: None,
-            max_crossover: None,
-        }
-        .tune(&plants)
-    };
+    let within = |peak| Robust::plain(Terms::PI, peak).tune(&plants);
     let found =
         within(peak.min(USUAL_PEAK)).or_else(|_| within((LOOSER_ALONE * peak).min(LOOSEST_ALONE)));
     found.map_err(|error| {

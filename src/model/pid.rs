@@ -1,5 +1,6 @@
 //! The PID controller.
 
+use super::System;
 use super::ratio::Ratio;
 use crate::error::{Error, Result, finite, non_negative};
 use crate::numeric::Complex;
@@ -100,6 +101,10 @@ impl Pid {
         let (mut parts, skipped) = self.coefficients();
         parts.iter_mut().for_each(|part| part.reverse());
         Ratio::from_coefficients(&parts[0][..3 - skipped], &parts[1][..3 - skipped], 0.0)
+    }
+
+    pub fn system(&self) -> Result<System> {
+        Ok(self.ratio()?.into())
     }
 
     /// `(kc, ti, td)` of `kc (1 + 1 / (ti s) + td s / (tf s + 1))`; without integral action `ti`

@@ -23,7 +23,9 @@ pub use fractional::half_calculus::{half_derivative, half_integral};
 pub use fractional::half_order::realize_for;
 pub use fractional::powers::power_responses;
 pub use metrics::horizon::default_times;
-pub use metrics::{StepInfo, absolute_integral, absolute_integrals, step_info, total_variation};
+pub use metrics::{
+    StepInfo, absolute_integral, absolute_integrals, largest_size, step_info, total_variation,
+};
 pub use responses::{impulse, simulate, step};
 pub use sampled::device_loop::{DeviceLoop, Scenario, Trace};
 pub use sampled::discrete::{Discrete, Sampling};

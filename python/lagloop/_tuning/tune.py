@@ -44,6 +44,8 @@ def tune(
     noise_budget: float | None = NOISE_BUDGET,
     max_noise_gain: float | None = None,
     max_crossover: float | None = None,
+    load: float | None = None,
+    max_deviation: float | None = None,
     closed_loop_tau: float | None = None,
     target_order: int | None = None,
     loop_gain: float | None = None,
@@ -91,6 +93,11 @@ def tune(
     max_crossover
         For "robust": a frequency above which the loop gain stays at most 1. It replaces the
         automatic limits.
+    load
+        For a surge tank: the largest step of the unmeasured flow, in the input's units.
+    max_deviation
+        For a surge tank: how far that load may move the level. The result is the PI whose output
+        moves least fast while the level stays within that distance on every plant.
     closed_loop_tau
         For "dclr", "smith", "simc" and the IMC rules: the wanted closed-loop time constant.
     target_order
@@ -118,7 +125,7 @@ def tune(
     plants = plants_of(plant, noise_budget, target)
     plants.require_a_free_filter(derivative_filter)
     tuning = unannounced_tuning(plants, chosen, as_points(plant))
-    if chosen.name == "robust":
+    if chosen.name == "robust" and load is None:
         tuning = with_price_of_one_pid(plants, chosen, tuning)
     options |= {"method": chosen.name} | ({"noise_budget": noise_budget} if plants.rig else {})
     if current is None:

@@ -23,6 +23,7 @@ _LIMITS = {
     "noise_budget": "the sensor's noise (noise_budget)",
     "running_gain": "the gain of the controller in the log",
     "overshoot": "overshoot",
+    "deviation": "max_deviation",
 }
 
 
@@ -50,7 +51,7 @@ class Tuning(Result):
         The integrated absolute error after a unit load step at the plant's input.
     limited_by
         The bounds that the design touches: "ms", "mt", "noise_gain", "crossover", "noise_budget",
-        "running_gain", or "overshoot" if integral action was given up to meet that.
+        "running_gain", "deviation", or "overshoot" if integral action was given up to meet that.
     model
         The low-order model that a rule was applied to; None if that is the plant itself.
     details
@@ -59,7 +60,10 @@ class Tuning(Result):
         "robust" on a fit, ``price_of_doubt`` is the IAE over the best for the typical plant alone,
         and ``price_of_one_pid`` is the mean IAE across the tested range over that of a `schedule`.
         With a target, ``overshoot`` is that of a set-point step, in percent, on the worst of
-        the listed models. For a P or PD, ``offset`` is what a unit load leaves.
+        the listed models. For a P or PD, ``offset`` is what a unit load leaves. For a surge tank,
+        ``deviation`` is the furthest that the ``load`` moves the output on any plant,
+        ``output_rate`` the highest speed of the controller's output, and ``tight_output_rate`` that
+        under the PI with the least IAE.
     notes
         How a rule was applied, and what would buy a tighter loop.
     time_unit
@@ -175,6 +179,7 @@ class Tuning(Result):
         rows += [*self.margins._rows(), ("load IAE", number(self.iae))]
         if "offset" in self.details:
             rows[-1] = ("load offset", number(self.details["offset"]))
+        rows += self._surge_rows()
         if "overshoot" in self.details:
             rows.append(("overshoot", f"{self.details['overshoot']:.1f} % of a set-point step"))
         if self._plants is not None and len(self._plants.systems) > 1:
@@ -193,6 +198,18 @@ class Tuning(Result):
             rows.append(("installed now", self.current._summary()))
         rows += [*unit_rows(self.time_unit), *self._device_rows()]
         return rows + [("note", text) for text in self.notes]
+
+    def _surge_rows(self) -> Rows:
+        if "deviation" not in self.details:
+            return []
+        load, deviation, rate, tight = (
+            self.details[name] for name in ("load", "deviation", "output_rate", "tight_output_rate")
+        )
+        unit = self.time_unit or "time unit"
+        return [
+            ("deviation", f"at most {deviation:.4g} after a load of {load:.4g}"),
+            ("output rate", f"{rate:.3g} per {unit}; the tightest PI has {tight:.3g}"),
+        ]
 
     def _limits_in_words(self) -> str:
         bound = self._options.get("ms", "1.6")

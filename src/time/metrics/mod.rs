@@ -33,6 +33,8 @@ const RINGS_TOO_LONG: Error = Error::Limit {
 const INTEGRAL_CLOSENESS: f64 = 1e-7;
 const VARIATION_CLOSENESS: f64 = 1e-8;
 const STEP_INFO_CLOSENESS: f64 = 1e-10;
+/// A response that has come this close has had its peak.
+const PEAK_CLOSENESS: f64 = 1e-3;
 /// A response must stay settled for so many of its longest delays, which may still hold something.
 const QUIET_DELAYS: f64 = 2.0;
 /// It must also stay so until this multiple of the time that it took, in case it was passing zero.
@@ -302,6 +304,17 @@ pub fn total_variation(system: &System) -> Result<f64> {
         }
     })?;
     Ok(travel + last.abs())
+}
+
+/// The furthest that a stable step response gets from 0.
+pub fn largest_size(system: &System) -> Result<f64> {
+    let target =
+        final_value(system)?.map_err(|why| Error::NeverSettles { reason: why.to_string() })?;
+    let mut extremes = [1.0, -1.0].map(|direction| Extreme { direction, reach: 0.0, time: 0.0 });
+    follow_to_the_tail(system, target, PEAK_CLOSENESS, 1.0, |start, width, piece| {
+        extremes.iter_mut().for_each(|extreme| extreme.visit(start, width, piece));
+    })?;
+    Ok((extremes[0].reach + target).max(extremes[1].reach - target))
 }
 
 /// The furthest that the distance from the final value goes in one direction, and when.

@@ -14,9 +14,7 @@ pub struct LoadIae {
 
 impl LoadIae {
     pub fn new(plants: &Plants) -> Result<Self> {
-        let lateness = plants.hold + plants.law.lateness();
-        let loads =
-            plants.listed.typical().map(|plant| Loads::new(&plant.delayed(lateness)?.visible()?));
+        let loads = plants.listed.typical().map(|plant| Loads::new(&plants.late(plant)?));
         Ok(Self { loads: loads.collect::<Result<_>>()?, law: plants.law })
     }
 }

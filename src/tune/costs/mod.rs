@@ -2,10 +2,12 @@
 
 mod inverse_gain;
 mod load_iae;
+mod output_rate;
 
 pub use inverse_gain::InverseGain;
 pub use load_iae::LoadIae;
 use ndarray::Array1;
+pub use output_rate::OutputRate;
 
 use super::problem::{Trial, Variable};
 use crate::error::Result;

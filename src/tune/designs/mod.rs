@@ -4,3 +4,4 @@ pub mod derivative;
 pub mod points;
 pub mod robust;
 pub mod setpoint;
+pub mod surge;

@@ -1,6 +1,7 @@
 //! The PI or PID with the least load IAE, or the P or PD with the highest gain, under a bound on the
 //! peaks of S and T.
 
+use super::surge::Surge;
 use super::{derivative, setpoint};
 use crate::error::{Error, Result};
 use crate::frequency::{Transfer, dc_gain, margins};
@@ -40,6 +41,7 @@ pub struct Robust {
     pub filter_ratio: Option<f64>,
     pub max_noise_gain: Option<f64>,
     pub max_crossover: Option<f64>,
+    pub surge: Option<Surge>,
 }
 
 impl Robust {
@@ -51,39 +53,60 @@ impl Robust {
             filter_ratio: options.number("derivative_filter", "between 1 and 1000", is_ratio)?,
             max_noise_gain: options.positive("max_noise_gain")?,
             max_crossover: options.positive("max_crossover")?,
+            surge: Surge::new(options)?,
         })
     }
 
+    /// With no other option.
+    pub fn plain(terms: Terms, peak: f64) -> Self {
+        Self {
+            terms,
+            peak,
+            filter_ratio: None,
+            max_noise_gain: None,
+            max_crossover: None,
+            surge: None,
+        }
+    }
+
     pub fn tune(&self, plants: &Plants) -> Result<Tuning> {
-        let request = Request::new(self, plants)?;
-        let (found, warning) = request.finite_optimum(self.terms)?;
-        let (found, warning) = request.plain_if_held_back(&found).unwrap_or((found, warning));
-        let optimum = request.controller(&found);
-        let mut tuning = plants.evaluated(optimum)?;
-        if !tuning.margins.stable {
-            let within = ": a zero of the plant cancels a pole that does not decay";
-            return Err(Error::NotStabilized {
-                controller: self.terms.name(),
-                within: within.into(),
-            });
+        if let Some(surge) = &self.surge {
+            return surge.tune(self, plants);
         }
-        if tuning.margins.highest_peak() > self.peak * (1.0 + PEAK_TOLERANCE) {
-            return Err(Error::NoConvergence { what: "the search for a robust controller" });
+        let mut tuning = self.tune_within(plants, &[])?;
+        if self.terms.integral && dc_gain(plants.nominal())?[[0, 0]].is_infinite() {
+            tuning.notes.push(
+                "the plant integrates. If it is a surge tank, pass load and max_deviation (--load, \
+                 --max-deviation) for a calm outflow"
+                    .into(),
+            );
         }
-        tuning.warnings.splice(0..0, warning);
-        tuning.limited_by = touched_limits(&found.optimum.design.constraints);
-        if plants.rig.is_some() {
-            tuning.details.push(("price_of_doubt", found.optimum.price_of_doubt().exp()));
-        }
-        if !self.terms.integral {
-            tuning.details.push(("offset", plants.offset(&optimum)?));
-        }
-        let mut tuning = setpoint::weighted_or_calmed(plants, tuning)?;
-        if tuning.controller != optimum {
-            tuning.limited_by = request.limits_at(&tuning.controller, found.crossover)?;
+        Ok(tuning)
+    }
+
+    /// The best answer to a load that meets some `further` requirements too.
+    pub fn tune_within(&self, plants: &Plants, further: &[&dyn Requirement]) -> Result<Tuning> {
+        let cost: &dyn Cost =
+            if self.terms.integral { &LoadIae::new(plants)? } else { &InverseGain };
+        let request = Request::new(self, plants, cost, further)?;
+        let (optimum, crossover) = request.tuning()?;
+        let before = optimum.controller;
+        let mut tuning = setpoint::weighted_or_calmed(plants, optimum)?;
+        if tuning.controller != before {
+            tuning.limited_by = request.limits_at(&tuning.controller, crossover)?;
             tuning.limited_by.push(Limit::Overshoot);
         }
         Ok(tuning)
+    }
+
+    /// For another cost. It has no set-point weights yet.
+    pub fn optimum(
+        &self,
+        plants: &Plants,
+        cost: &dyn Cost,
+        further: &[&dyn Requirement],
+    ) -> Result<Tuning> {
+        Ok(Request::new(self, plants, cost, further)?.tuning()?.0)
     }
 }
 
@@ -95,7 +118,8 @@ struct Request<'a> {
     cases: Vec<System>,
     typical: usize,
     form: PidForm,
-    cost: Box<dyn Cost>,
+    cost: &'a dyn Cost,
+    further: &'a [&'a dyn Requirement],
     max_kp: Option<f64>,
 }
 
@@ -112,7 +136,12 @@ impl Found {
 }
 
 impl<'a> Request<'a> {
-    fn new(options: &'a Robust, plants: &'a Plants) -> Result<Self> {
+    fn new(
+        options: &'a Robust,
+        plants: &'a Plants,
+        cost: &'a dyn Cost,
+        further: &'a [&'a dyn Requirement],
+    ) -> Result<Self> {
         let visible = plants.all.iter().map(System::visible).collect::<Result<Vec<_>>>()?;
         let sign = common_sign(&visible, options.terms)?;
         let (order, typical) = plants.listed.search_order();
@@ -140,12 +169,35 @@ impl<'a> Request<'a> {
             cases,
             typical,
             form: PidForm { sign, law: plants.law, filter_ratio },
-            cost: match options.terms.integral {
-                true => Box::new(LoadIae::new(plants)?),
-                false => Box::new(InverseGain),
-            },
+            cost,
+            further,
             max_kp: running_gain.map(|gain| if sticks { gain } else { MOST_GAIN_INCREASE * gain }),
         })
+    }
+
+    /// With the cap on the crossover that it was found under.
+    fn tuning(&self) -> Result<(Tuning, f64)> {
+        let (plants, Robust { terms, peak, .. }) = (self.plants, *self.options);
+        let (found, warning) = self.finite_optimum(terms)?;
+        let (found, warning) = self.plain_if_held_back(&found).unwrap_or((found, warning));
+        let optimum = self.controller(&found);
+        let mut tuning = plants.evaluated(optimum)?;
+        if !tuning.margins.stable {
+            let within = ": a zero of the plant cancels a pole that does not decay";
+            return Err(Error::NotStabilized { controller: terms.name(), within: within.into() });
+        }
+        if tuning.margins.highest_peak() > peak * (1.0 + PEAK_TOLERANCE) {
+            return Err(Error::NoConvergence { what: "the search for a robust controller" });
+        }
+        tuning.warnings.splice(0..0, warning);
+        tuning.limited_by = touched_limits(&found.optimum.design.constraints);
+        if plants.rig.is_some() {
+            tuning.details.push(("price_of_doubt", found.optimum.price_of_doubt().exp()));
+        }
+        if !terms.integral {
+            tuning.details.push(("offset", plants.offset(&optimum)?));
+        }
+        Ok((tuning, found.crossover))
     }
 
     fn requirements(&self, cases: &[&System], crossover: f64) -> Result<Vec<Box<dyn Requirement>>> {
@@ -174,6 +226,9 @@ impl<'a> Request<'a> {
         work: impl FnOnce(&Problem<SingleLoop>) -> T,
     ) -> Result<T> {
         let cases = Vec::from_iter(&self.cases);
+        let own = self.requirements(&cases, crossover)?;
+        let requirements =
+            Vec::from_iter(own.iter().map(Box::as_ref).chain(self.further.iter().copied()));
         Ok(work(&Problem {
             structure: &SingleLoop {
                 form: self.form,
@@ -183,8 +238,8 @@ impl<'a> Request<'a> {
             },
             plants: &cases,
             peak: self.options.peak,
-            requirements: &self.requirements(&cases, crossover)?,
-            cost: &*self.cost,
+            requirements: &requirements,
+            cost: self.cost,
         }))
     }
 

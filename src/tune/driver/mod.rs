@@ -69,12 +69,16 @@ pub fn solve<S: Structure>(problem: &Problem<S>, typical: usize) -> Result<Optim
         let mut failed = Vec::from_iter((0..open.len()).filter(|&k| peaks[k] > problem.peak));
         failed.sort_by(|&a, &b| peaks[b].total_cmp(&peaks[a]));
         failed.truncate(ADDED_PLANTS);
-        let Some(&worst) = failed.first() else { return Ok(Optimum { design, typical_cost }) };
+        let controllers = problem.controllers(&design.gains);
+        let takes_on_a_case = || problem.requirements.iter().any(|own| own.widen(&controllers));
+        if failed.is_empty() && !takes_on_a_case() {
+            return Ok(Optimum { design, typical_cost });
+        }
         interrupt::check()?;
         binding.extend(failed.iter().map(|&k| open[k]));
         open = (0..open.len()).filter(|k| !failed.contains(k)).map(|k| open[k]).collect();
         let problem = Problem { plants: &binding, ..*problem };
-        let is_mendable = (peaks[worst] / problem.peak).ln() < MENDABLE;
+        let is_mendable = failed.iter().all(|&k| (peaks[k] / problem.peak).ln() < MENDABLE);
         design = match is_mendable.then(|| descended(&problem, design.gains, None)).flatten() {
             Some(mended) => mended,
             None => from_scratch(&problem)?,

@@ -63,6 +63,12 @@ impl Plants {
         &self.listed.systems[0]
     }
 
+    /// A plant with the delays that the loop adds. With [`Law::smoothed`] it makes a continuous stand-in
+    /// for a sampled loop.
+    pub fn late(&self, plant: &System) -> Result<System> {
+        plant.delayed(self.hold + self.law.lateness())?.visible()
+    }
+
     /// The figures of a controller, whatever it came from.
     pub fn evaluated(&self, controller: Pid) -> Result<Tuning> {
         let (margins, worst_ms) = (self.margins(&controller)?, self.worst_ms(&controller)?);

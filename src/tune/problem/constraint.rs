@@ -19,6 +19,7 @@ pub enum Limit {
     OutputNoise,
     RunningGain,
     Overshoot,
+    Deviation,
     /// These only keep the search among sensible controllers, and are not reported.
     Shape(Shape),
 }
@@ -37,6 +38,7 @@ pub enum Shape {
 pub enum Place {
     Frequency(f64),
     Controller(usize),
+    Case(usize),
     Gain(usize, Gain),
 }
 

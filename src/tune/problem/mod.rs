@@ -26,7 +26,7 @@ pub struct Problem<'a, S: Structure> {
     /// The bound on the peaks of the closed loop, on each plant. Every problem has this requirement,
     /// since it keeps the search away from the edge of stability.
     pub peak: f64,
-    pub requirements: &'a [Box<dyn Requirement>],
+    pub requirements: &'a [&'a dyn Requirement],
     pub cost: &'a dyn Cost,
 }
 

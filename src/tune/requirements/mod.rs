@@ -1,11 +1,14 @@
 //! What a design must meet, beside the bound on its peaks.
 
+mod binding;
 mod crossover;
+mod deviation;
 mod gain_cap;
 mod noise;
 mod shape;
 
 pub use crossover::HighestCrossover;
+pub use deviation::MostDeviation;
 pub use gain_cap::GainCap;
 pub use noise::{NoiseBudget, NoiseGainCap};
 pub use shape::{FILTER_RATIOS, SensibleShape};
@@ -20,5 +23,11 @@ pub trait Requirement: Sync {
     /// only spares the screen some candidates.
     fn highest_gain(&self, _law: &Law, _shape: &Pid) -> f64 {
         f64::INFINITY
+    }
+
+    /// One that takes long on each plant heeds only a few. This adds the one on which these controllers
+    /// fail it worst, and says whether there was any.
+    fn widen(&self, _controllers: &[Pid]) -> bool {
+        false
     }
 }

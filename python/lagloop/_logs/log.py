@@ -60,6 +60,10 @@ class Log(Result):
     setpoint
         The set point of a loop in automatic, for each row or as one number. The log then needs one
         output.
+    disturbance
+        What else moved the output and was measured, such as a feed's flow; several are columns.
+    disturbance_names
+        What to call those.
     step_size, step_time
         That step, from 0. It is at the first row unless a time is given, which need not be a row's.
     names
@@ -69,9 +73,9 @@ class Log(Result):
 
     Attributes
     ----------
-    t, u, y, setpoint
-        Read-only arrays; ``setpoint`` is None if there is none.
-    inputs, outputs
+    t, u, y, setpoint, disturbance
+        Read-only arrays; the last two are None if there is none.
+    inputs, outputs, disturbances
         The name of each column.
     guessed
         Which of "time", "input", "output" and "setpoint" `read_log` chose by itself.
@@ -89,9 +93,11 @@ class Log(Result):
         y: ArrayLike,
         *,
         setpoint: ArrayLike | None = None,
+        disturbance: ArrayLike | None = None,
         step_size: float | None = None,
         step_time: float | None = None,
         names: tuple[str, str | Sequence[str], str | Sequence[str]] = ("time", "input", "output"),
+        disturbance_names: str | Sequence[str] = "disturbance",
         time_unit: str | None = None,
     ) -> None:
         self.t = _column("t", t)
@@ -117,6 +123,11 @@ class Log(Result):
             raise InputError(f"names must be those of time, input and output, got {names}")
         self.inputs, self.outputs = _names(names[1], self.u), _names(names[2], self.y)
         self.names = (names[0], ", ".join(self.inputs), ", ".join(self.outputs))
+        self.disturbance: Floats | None = None
+        self.disturbances: list[str] = []
+        if disturbance is not None:
+            self.disturbance = _column("disturbance", disturbance, self.t.size)
+            self.disturbances = _names(disturbance_names, self.disturbance)
         self.time_unit = time_unit
         self.guessed: tuple[str, ...] = ()
         self._origin: Origin | None = None
@@ -134,6 +145,25 @@ class Log(Result):
         changed = copy.copy(self)
         vars(changed).update(changes)
         return changed
+
+    def _selected(self, outputs: Sequence[int], inputs: Sequence[int]) -> Log:
+        def part(name: str, values: Floats, places: Sequence[int]) -> Floats:
+            return _column(name, values.reshape(self.t.size, -1)[:, places], self.t.size)
+
+        sources, measured = [self.inputs[j] for j in inputs], [self.outputs[i] for i in outputs]
+        return self._with(
+            u=part("u", self.u, inputs),
+            y=part("y", self.y, outputs),
+            inputs=sources,
+            outputs=measured,
+            names=(self.names[0], ", ".join(sources), ", ".join(measured)),
+        )
+
+    @property
+    def _disturbance_columns(self) -> list[Floats]:
+        if self.disturbance is None:
+            return []
+        return list(np.ascontiguousarray(self.disturbance.reshape(self.t.size, -1).T))
 
     def _checked_setpoint(self, setpoint: ArrayLike) -> Floats:
         levels = real_array("setpoint", setpoint)
@@ -174,7 +204,7 @@ class Log(Result):
                 f"no row lies from {start} to {end}; the log runs from {self.t[0]:g} to "
                 f"{self.t[-1]:g}"
             )
-        columns = {"t": self.t, "u": self.u, "y": self.y, "setpoint": self.setpoint}
+        columns = {name: getattr(self, name) for name in ("t", "u", "y", "setpoint", "disturbance")}
         return self._with(
             **{
                 name: _column(name, values[kept], int(kept.sum()))
@@ -201,6 +231,9 @@ class Log(Result):
             rows.append(
                 ("set point", f"{number(self.setpoint.min())} to {number(self.setpoint.max())}")
             )
+        for name, values in zip(self.disturbances, self._disturbance_columns, strict=True):
+            span = f"{number(values.min())} to {number(values.max())}"
+            rows.append(("disturbance", source("disturbance", name) + span))
         return rows
 
     def plot(self, ax: Where = None) -> Axes | Panels:

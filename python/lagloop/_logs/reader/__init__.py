@@ -26,6 +26,7 @@ def read_log(
     output: Column | Sequence[str | int] = None,
     *,
     setpoint: Column = None,
+    disturbance: Column | Sequence[str | int] = None,
     step_size: float | None = None,
     step_time: float | None = None,
     sample_time: float | None = None,
@@ -46,6 +47,9 @@ def read_log(
     the option that settles it. Rows in which a chosen column has no number are left out, and
     counted in a warning.
 
+    A list of files, each with a time column, is read as one table. Each signal then holds its value
+    until its next row, and goes by its file's name if its own does not tell it apart.
+
     Parameters
     ----------
     time, input, output
@@ -56,6 +60,8 @@ def read_log(
     setpoint
         The set point's column, for a loop in automatic. It is guessed only from the suffix SP or
         SV.
+    disturbance
+        The column of a measured disturbance, or a list of them. It is never guessed.
     step_size, step_time
         For a file with no input column, as in `Log`.
     sample_time
@@ -115,6 +121,8 @@ def read_log(
     asked |= _slots(Role.OUTPUT, output)
     if setpoint is not None:
         asked[Role.SETPOINT] = setpoint
+    if disturbance is not None:
+        asked |= _slots(Role.DISTURBANCE, disturbance)
     if timezone is not None:
         if not isinstance(timezone, str):
             raise TypeError(f"timezone must be a name, got {type(timezone).__name__}")

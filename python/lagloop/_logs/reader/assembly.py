@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +16,7 @@ from .cleaning import historian
 from .cleaning.rows import one_run
 from .columns.choice import choose, own_set_point
 from .columns.names import is_called
-from .formats import series
+from .formats import series, several_files
 from .formats.own_clocks import has_own_clocks, on_one_clock
 from .formats.sources import read_table
 from .roles import LOG_ROLES, Role, Slot, role_of
@@ -74,6 +75,35 @@ def _chosen(table: Table, request: Request, source: object) -> tuple[Table, dict
     return table, chosen, as_times(table, chosen[Role.TIME], hints)
 
 
+def _joined(
+    tables: list[Table], request: Request, sources: Sequence[Any], wanted: list[str]
+) -> tuple[Table, dict[Slot, int], Times]:
+    if request.sample_time is not None:
+        raise InputError("files are joined by their time columns, so sample_time cannot be used")
+    clocks = [
+        _clock_of(table, request.columns[Role.TIME], request.hints, source)
+        for table, source in zip(tables, sources, strict=True)
+    ]
+    table, times = several_files.joined(tables, clocks, sources, request.hints, wanted)
+    return table, choose(table, {**request.columns, Role.TIME: None}, sources), times
+
+
+def _clock_of(table: Table, asked: str | int | None, hints: Hints, source: object) -> int:
+    clock = _settled_clock(table, hints) if asked is None else asked
+    return choose(table, {Role.TIME: clock}, source)[Role.TIME]
+
+
+def holds_one_signal(path: str) -> bool:
+    """Whether the file has times and one signal, which is no test on its own."""
+    try:
+        table = read_table(path, None, None, None, [])
+        clock = _clock_of(table, None, Hints(None, None, None, None), path)
+    except (InputError, OSError):
+        return False
+    tags = series.tag_columns(table)
+    return tags is None and len(several_files.signal_columns(table, clock)) == 1
+
+
 def _signals(
     table: Table, chosen: dict[Slot, int], times: Floats, run: int | None
 ) -> tuple[dict[Slot, Floats], list[Doubt], float]:
@@ -126,9 +156,13 @@ def assembled(
     decimal: str | None,
 ) -> Log:
     wanted = [name for name in request.columns.values() if isinstance(name, str)]
-    table, chosen, times = _chosen(
-        read_table(source, sheet, encoding, decimal, wanted), request, source
-    )
+    if several_files.is_a_list_of_files(source):
+        tables = [read_table(each, sheet, encoding, decimal, wanted) for each in source]
+        table, chosen, times = _joined(tables, request, source, wanted)
+        del tables
+    else:
+        table = read_table(source, sheet, encoding, decimal, wanted)
+        table, chosen, times = _chosen(table, request, source)
     stated = request.hints.unit
     if None not in (times.unit, stated) and times.unit != stated:
         raise InputError(
@@ -152,11 +186,14 @@ def assembled(
         return values, [names[slot] for slot in slots]
 
     (u, inputs), (y, outputs) = gathered(Role.INPUT), gathered(Role.OUTPUT)
+    disturbance, disturbances = gathered(Role.DISTURBANCE)
     log = Log(
         columns[Role.TIME],
         u,
         y,
         setpoint=columns.get(Role.SETPOINT),
+        disturbance=disturbance,
+        disturbance_names=disturbances,
         step_size=request.step[0],
         step_time=request.step[1],
         names=(names[Role.TIME], inputs, outputs),

@@ -14,6 +14,7 @@ class Role(Enum):
     INPUT = "input"
     OUTPUT = "output"
     SETPOINT = "setpoint"
+    DISTURBANCE = "disturbance"
     # A historian's table has a row for each tag and time.
     TAG = "tag"
     VALUE = "value"
@@ -27,7 +28,7 @@ LOG_ROLES = (Role.TIME, Role.INPUT, Role.OUTPUT, Role.SETPOINT)
 
 @dataclass(frozen=True)
 class Listed:
-    """One of a list of inputs or of outputs. Such a column is never guessed."""
+    """One of a list of inputs, outputs or disturbances. Such a column is never guessed."""
 
     role: Role
     position: int

@@ -89,11 +89,13 @@ def advice(
     ]
     if len(targets) == 1:
         picks.setdefault(Role.SETPOINT, targets[0])
-    words = [
-        "lagloop",
-        "tune",
-        os.fsdecode(source) if isinstance(source, str | os.PathLike) else "FILE",
+    files = source if isinstance(source, list | tuple) else [source]
+    words = ["lagloop", "tune"]
+    words += [
+        os.fsdecode(each) if isinstance(each, str | os.PathLike) else "FILE" for each in files
     ]
+    if len(files) > 1:
+        words.append("--join")
     for role in LOG_ROLES:
         if role in picks:
             name = table.names[picks[role]]

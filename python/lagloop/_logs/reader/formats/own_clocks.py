@@ -77,14 +77,13 @@ def _merged(pairs: Table, clocks: list[Floats], unit: str | None, names: list[st
     return series.merged(names[0], unit, signals)
 
 
-def on_one_clock(table: Table, hints: Hints) -> tuple[Table, Times]:
-    """Every column keeps its place, and each time column becomes the same one."""
-    clocks = [_times(table, k, hints) for k in range(0, len(table.names), 2)]
+def from_one_origin(clocks: list[Times], listing: str) -> tuple[list[Floats], Times]:
+    """The times of each, counted from the earliest origin; and the clock that has that origin."""
     first = min(clocks, key=lambda each: each.origin.seconds if each.origin else 0)
     if len({(each.unit, each.origin is None) for each in clocks}) > 1:
         raise InputError(
             f"each signal has its own time column, and those are of different kinds: "
-            f"{table.listing()}; save them in one unit"
+            f"{listing}; save them in one unit"
         )
     own = [
         np.round(each.values + (each.origin.seconds - first.origin.seconds), 6)
@@ -92,6 +91,13 @@ def on_one_clock(table: Table, hints: Hints) -> tuple[Table, Times]:
         else each.values
         for each in clocks
     ]
+    return own, first
+
+
+def on_one_clock(table: Table, hints: Hints) -> tuple[Table, Times]:
+    """Every column keeps its place, and each time column becomes the same one."""
+    clocks = [_times(table, k, hints) for k in range(0, len(table.names), 2)]
+    own, first = from_one_origin(clocks, table.listing())
     if all(np.array_equal(times, own[0], equal_nan=True) for times in own):
         shared, signals = table.cells[0], table.cells[1::2]
     else:

@@ -16,7 +16,7 @@ from ..roles import Role
 from ..table import Table
 from ..time.stamps import is_stamped
 
-_TAGS = (
+TAGS = (
     r"^((tag|point|signal|var|variable|item|channel|sensor|entity|series|metric)[ _]?(name|id)?"
     r"|name|_field)$"
 )
@@ -53,7 +53,7 @@ def own_rows(table: Table, chosen: list[int]) -> NDArray[np.bool_] | bool:
 
 def tag_columns(table: Table) -> tuple[int, int] | None:
     """Those of the tags and of their values, if the table has a row for each tag and time."""
-    named, values = historian.columns_called(table, _TAGS), historian.columns_called(table, _VALUES)
+    named, values = historian.columns_called(table, TAGS), historian.columns_called(table, _VALUES)
     if not (named or values or len(table.names) <= 4):
         return None
     head = table.thinned(1009)

@@ -30,6 +30,7 @@ pub struct Signals<'py> {
     input_is_late: bool,
     excluded: Vec<[f64; 2]>,
     seconds: Option<f64>,
+    is_disturbance: bool,
 }
 
 impl Signals<'_> {
@@ -46,6 +47,7 @@ impl Signals<'_> {
             input_is_late: self.input_is_late,
             excluded: &self.excluded,
             seconds: self.seconds,
+            is_disturbance: self.is_disturbance,
         })
     }
 }
@@ -272,6 +274,7 @@ fn evidence_record(py: Python, evidence: Evidence) -> Record {
             plausible: evidence.plausible.into_iter().map(PySystem).collect::<Vec<_>>(),
             noise: evidence.noise,
             input_range: evidence.input_range,
+            input_noise: evidence.input_noise,
             running_gain: evidence.running_gain,
             closed_loop: evidence.closed_loop,
             is_routine: evidence.is_routine,

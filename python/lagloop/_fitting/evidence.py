@@ -33,6 +33,7 @@ class Evidence:
     """If there is any, ``plausible`` is for the middle of the tested inputs."""
     operating_point: float | None = None
     """The input that ``plausible`` is for, in a fit that `Fit.at` has given."""
+    input_noise: float = 0.0
 
     @property
     def varies(self) -> bool:
@@ -48,3 +49,13 @@ class Evidence:
         inputs = self.nonlinearity.inputs.tolist()
         inputs.insert(0, inputs.pop(len(inputs) // 2))
         return [self.nonlinearity.plausible(at) for at in inputs]
+
+
+@dataclass(frozen=True, eq=False)
+class DisturbancePath:
+    """From a measured disturbance to one output."""
+
+    name: str
+    model: System
+    evidence: Evidence | None
+    """None if the path is zero."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ from .._base.views import Panels, Where, draw
 from .._core import PID, System
 from .._logs.log import Log
 from .._systems.like import HoldsSystem
-from .evidence import Evidence, Verdict
+from .evidence import DisturbancePath, Evidence, Verdict
 from .exclusions import is_kept, joined, listed
 from .found import OutputFit
 from .nonlinearity import Coverage, moved_model
@@ -40,6 +40,8 @@ class Part:
     u_before: float
     has_upsets: bool = False
     excluded: Stretches = ()
+    has_other_paths: bool = False
+    """Whether ``predicted`` has the effects of other inputs, or of measured disturbances."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -76,7 +78,9 @@ class Fit(Result, HoldsSystem):
 
     ``plausible``, ``noise`` and ``verdict`` say what else the log allows. They do not depend on the
     kind of model, and are computed on first use. If the plant is not `linear`, the model is for the
-    middle of the tested range, and with "auto" ``predicted`` may have the nonlinear terms.
+    middle of the tested range, and with "auto" ``predicted`` may have the nonlinear terms. It
+    also has the effect of any measured disturbance and, in a path of a `MatrixFit`, of the other
+    inputs.
 
     Attributes
     ----------
@@ -114,8 +118,9 @@ class Fit(Result, HoldsSystem):
     log: Log
     warnings: tuple[Doubt, ...]
     _parts: tuple[Part, ...] = field(default=(), kw_only=True)
+    _disturbances: tuple[DisturbancePath, ...] = field(default=(), kw_only=True)
 
-    _derived = "verdict reason advice noise closed_loop excluded linear backlash"
+    _derived = "disturbance_model verdict reason advice noise closed_loop excluded linear backlash"
 
     @lazy
     def _evidence(self) -> Evidence:
@@ -134,6 +139,17 @@ class Fit(Result, HoldsSystem):
     def logs(self) -> tuple[Log, ...]:
         """Every log that was fitted."""
         return tuple(part.log for part in self._all_parts)
+
+    @property
+    def disturbance_model(self) -> System | None:
+        """From the log's measured disturbances to the output; None if it has none."""
+        if len(self._disturbances) < 2:
+            return next((each.model for each in self._disturbances), None)
+        return _core.matrix(
+            [[each.model for each in self._disturbances]],
+            inputs=[each.name for each in self._disturbances],
+            outputs=self.log.outputs,
+        )
 
     @property
     def excluded(self) -> list[tuple[float, float]]:
@@ -176,7 +192,8 @@ class Fit(Result, HoldsSystem):
         if (found := self._evidence.nonlinearity) is not None:
             return Coverage(found.table[:, 0], found.table[:, 1], reached)
         inputs = [end for p in parts for end in (p.u_before, p.signals.u.min(), p.signals.u.max())]
-        levels = reached if _core.gain_sign(self.model) > 0 else reached[::-1]
+        falls = not _core.is_zero(self.model) and _core.gain_sign(self.model) < 0
+        levels = reached[::-1] if falls else reached
         return Coverage(np.array([min(inputs), max(inputs)]), np.array(levels), reached)
 
     def at(self, *, input: float | None = None, output: float | None = None) -> Fit:
@@ -244,8 +261,16 @@ class Fit(Result, HoldsSystem):
         require_one_time_unit([self.log, log])
         drifts = bool(self.drift) or self.kind == "integrating"
         is_late = self._all_parts[0].signals.input_is_late
-        own = replace(signals(log, u_before)[0][0], input_is_late=is_late)
-        return _core.validate(self.model, own, drifts, log)
+        own, *measured = signals(log, u_before)[0]
+        if measured and len(measured) != len(self._disturbances):
+            raise InputError(
+                f"log must have no disturbance or, as the fit has, {len(self._disturbances)}; got "
+                f"{len(measured)}"
+            )
+        added = sum(map(_core.response, (each.model for each in self._disturbances), measured))
+        own = replace(own, y=own.y - added, input_is_late=is_late)
+        found = _core.validate(self.model, own, drifts, log)
+        return replace(found, predicted=found.predicted + added)
 
     @property
     def residuals(self) -> Floats:
@@ -264,6 +289,7 @@ class Fit(Result, HoldsSystem):
         return [
             ("model", repr(self.model)),
             *values,
+            *((f"from {each.name}", repr(each.model)) for each in self._disturbances),
             ("offset", number(self.offset)),
             *([("drift", number(self.drift))] if self.drift else []),
             ("RMSE", quality),
@@ -324,7 +350,7 @@ def assembled(
     given: Sequence[Signals],
     found: Sequence[OutputFit],
     earlier: Sequence[Doubt] = (),
-    **own_fields: Floats,
+    **own_fields: Any,
 ) -> _Fit:
     """One fit from what the core found for each log."""
     parts, doubts = [], list(earlier)

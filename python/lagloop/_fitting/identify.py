@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._base.arrays import real_array, whole_number
-from .._base.errors import InputError, choose, refuse_unused
+from .._base.errors import InputError, announce, choose, refuse_unused
 from .._logs.log import Log
 from .exclusions import asked, without
 from .fit import Fit, assembled, require_one_time_unit
@@ -18,6 +18,7 @@ from .matrix_fit import MatrixFit, identify_matrix
 from .signals import Signals, is_matrix, require_log, signals
 
 Kind = Literal["auto", "fopdt", "sopdt", "integrating", "half_order", "unstable"]
+_PLAIN = "one input and one output, and no disturbance"
 
 
 def identify(
@@ -33,8 +34,9 @@ def identify(
     """Fits a low-order model with dead time to a log, with no starting guess.
 
     The input may have any shape, and the loop may be in automatic. The result is a `Fit`, or a
-    `MatrixFit` for a log with several inputs or outputs. A named model is the least-squares fit,
-    for a plant that was at rest before the first row and that nothing else moved.
+    `MatrixFit` for a log with several inputs or outputs. Measured disturbances are fitted beside
+    the inputs. A named model is the least-squares fit, for a plant that was at rest before the
+    first row and that nothing else moved.
 
     Parameters
     ----------
@@ -80,10 +82,13 @@ def identify(
     name = choose("model", model, get_args(Kind))
     refuse_unused(f"model {name!r}", ["orders"] if name == "half_order" else [], orders=orders)
     options = (name, zero, reject_spikes, None if orders is None else as_orders(orders))
-    if len(logs) == 1 and is_matrix(logs[0]):
+    if len(logs) == 1 and (is_matrix(logs[0]) or logs[0].disturbances):
         if name == "unstable":
-            raise InputError("model 'unstable' needs a log with one input and one output")
-        return identify_matrix(logs[0], u_before, asked(logs[0], exclude), options)
+            raise InputError(f"model 'unstable' needs a log with {_PLAIN}")
+        whole = identify_matrix(logs[0], u_before, asked(logs[0], exclude), options)
+        result = whole if is_matrix(logs[0]) else whole._path(0, 0)
+        announce(result.warnings)
+        return result
     tests, doubts = [], []
     for k, (test, own) in enumerate(
         zip(_tests(logs, u_before), _by_log(logs, exclude), strict=True)
@@ -111,8 +116,8 @@ def _by_log(logs: Sequence[Log], exclude: Sequence[Any] | None) -> Sequence[Any]
 
 
 def _tests(logs: Sequence[Log], u_before: Any) -> list[Signals]:
-    if not logs or any(map(is_matrix, logs)):
-        raise InputError("a list must hold one or more logs, each with one input and one output")
+    if not logs or any(is_matrix(log) or log.disturbances for log in logs):
+        raise InputError(f"a list must hold one or more logs, each with {_PLAIN}")
     require_one_time_unit(logs)
     is_listed = len(logs) > 1 and np.ndim(u_before) > 0
     if is_listed and len(u_before) != len(logs):

@@ -31,6 +31,7 @@ class Signals:
     excluded: Stretches = ()
     seconds: float | None = None
     """In the unit of ``t``, if that is known."""
+    is_disturbance: bool = False
 
 
 def require_log(log: object) -> None:
@@ -45,7 +46,7 @@ def is_matrix(log: Log) -> bool:
 
 
 def signals(log: Log, u_before: ArrayLike | None) -> list[list[Signals]]:
-    """For each output, the signals of each input."""
+    """For each output, the signals of each input, and then of each measured disturbance."""
     inputs, outputs = ([v] if v.ndim == 1 else np.ascontiguousarray(v.T) for v in (log.u, log.y))
     before = _inputs_before(log, u_before)
     seconds = SECONDS.get(unit_called(log.time_unit or "") or "")
@@ -62,6 +63,10 @@ def signals(log: Log, u_before: ArrayLike | None) -> list[list[Signals]]:
                 seconds=seconds,
             )
             for u, level in zip(inputs, before, strict=True)
+        ]
+        + [
+            Signals(log.t, d, y, None, None, None, seconds=seconds, is_disturbance=True)
+            for d in log._disturbance_columns
         ]
         for y in outputs
     ]

@@ -56,6 +56,9 @@ def _draw_part(
     shown = slice(None, None, log.t.size // _BAND_ROWS + 1)
     curves = np.array([_core.response(plant, part.signals)[shown] for plant in fit.plausible])
     curves += upsets[shown]
+    if part.has_other_paths:
+        others = part.predicted - _core.response(fit.model, part.signals) - fit.upsets
+        curves += others[shown]
     kept = is_kept(log.t[shown], joined([*part.excluded, *accidents]))
     curves += np.mean((log.y[shown] - curves)[:, kept], axis=1, keepdims=True)
     curves[:, ~kept] = np.nan

@@ -2,12 +2,15 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from .._base.arrays import Floats
 from .._logs.log import Log
 from .._systems.time import Response
 from . import ROLES, axes_grid, one_axes, plain
+
+_DISTURBANCE: dict[str, Any] = {"color": "C4", "linewidth": 0.9, "alpha": 0.6}
 
 
 def draw_response(response: Response, ax: Any, **style: Any) -> Any:
@@ -47,6 +50,11 @@ def draw_log(log: Log, ax: Axes | None, u_before: float | None = None) -> Axes:
         [log.t[0], *log.t], [first, *log.u], where="post", color="C2", linewidth=0.9, alpha=0.6
     )
     behind.set_ylabel(input_name, color="C2")
+    for name, values in zip(log.disturbances, log._disturbance_columns, strict=True):
+        _draw_to_scale(behind, log.t, values, np.r_[first, log.u])
+        axes.plot(
+            [], [], label=f"{plain(name)}, {values.min():.3g} to {values.max():.3g}", **_DISTURBANCE
+        )
     axes.set_zorder(behind.get_zorder() + 1)
     axes.patch.set_visible(False)
     axes.plot(
@@ -56,6 +64,12 @@ def draw_log(log: Log, ax: Axes | None, u_before: float | None = None) -> Axes:
         axes.step(log.t, log.setpoint, where="post", color="k", linewidth=0.7, label="set point")
     axes.set(xlabel=time_name, ylabel=output_name)
     return axes
+
+
+def _draw_to_scale(axes: Axes, t: Floats, values: Floats, like: Floats) -> None:
+    """A disturbance has units of its own, so it is stretched to the input's range."""
+    shares = (values - values.min()) / (np.ptp(values) or 1)
+    axes.step(t, like.min() + np.ptp(like) * shares, where="post", **_DISTURBANCE)
 
 
 def draw_any_log(log: Log, ax: Any) -> Any:
@@ -73,6 +87,8 @@ def draw_signals(log: Log, ax: Any, predicted: Floats | None = None) -> Any:
         axes.set_ylabel(plain(name))
     for name, values in zip(log.inputs, log.u.reshape(log.t.size, -1).T, strict=True):
         inputs.step(log.t, values, where="post", label=plain(name))
+    for name, values in zip(log.disturbances, log._disturbance_columns, strict=True):
+        inputs.step(log.t, values, where="post", linestyle="--", label=plain(name))
     inputs.set(xlabel=plain(log.names[0]), ylabel="inputs")
     inputs.legend()
     return panels

@@ -39,6 +39,8 @@ pub struct Log<'a> {
     pub excluded: &'a [[f64; 2]],
     /// The seconds in the unit of `times`, if that is known.
     pub seconds: Option<f64>,
+    /// Whether `inputs` is a measured disturbance, which no controller can move.
+    pub is_disturbance: bool,
 }
 
 impl<'a> Log<'a> {
@@ -56,6 +58,7 @@ impl<'a> Log<'a> {
             input_is_late: false,
             excluded: &[],
             seconds: None,
+            is_disturbance: false,
         }
     }
 

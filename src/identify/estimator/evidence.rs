@@ -11,6 +11,7 @@ use super::verdict::Verdict;
 use super::{Cleared, Estimator, PLAUSIBLE};
 use crate::error::Result;
 use crate::frequency::response;
+use crate::identify::data::sensor;
 use crate::identify::in_given_order;
 use crate::model::System;
 use crate::numeric::text::significant;
@@ -27,6 +28,8 @@ pub struct Evidence {
     /// The standard deviation of the sensor's noise.
     pub noise: f64,
     pub input_range: f64,
+    /// That of the input's own readings, which a feedforward would pass on.
+    pub input_noise: f64,
     pub closed_loop: bool,
     /// Whether the input only answered disturbances, through a controller.
     pub is_routine: bool,
@@ -96,6 +99,7 @@ impl Estimator<'_> {
             Ok(Evidence {
                 noise: most(|log| log.noise),
                 input_range,
+                input_noise: sensor::scatter(self.trials[0].logs[path].inputs),
                 closed_loop: self.is_unstable || laws.iter().any(Option::is_some),
                 is_routine: findings.is_routine,
                 // A test in open loop, or with a relay, vouches for any gain.

@@ -40,7 +40,7 @@ pub struct Experiment {
     pub segments: Vec<Range<usize>>,
     /// The rows that the estimator has left out, in order.
     pub accidents: Vec<Range<usize>>,
-    /// The input that explains most. Loads act through its path.
+    /// The input that explains most, of those that are no disturbance. Loads act through its path.
     pub main: usize,
     pub moves: Moves,
     /// `None` where no nonlinear term is sought.
@@ -65,13 +65,16 @@ pub struct Experiment {
 impl Experiment {
     pub fn new(trial: &Trial, first: &Trial) -> Self {
         let (log, record) = (&trial.logs[0], &trial.records[0]);
-        let feedback = trial.logs.iter().zip(0..).find_map(|(log, k)| Some((feedback(log)?, k)));
+        let is_manipulated = |input: &usize| !trial.logs[*input].is_disturbance;
+        let mut manipulated = (0..trial.logs.len()).filter(is_manipulated);
+        let feedback = manipulated.find_map(|k| Some((feedback(&trial.logs[k])?, k)));
         let is_long = 1.0 / record.interval > LONG_LOG * USUAL_ROWS as f64;
         let lone_fits = match is_long || trial.records.len() > 1 {
             true => Vec::from_iter(trial.records.iter().map(|own| lone_lag(own, &trial.rows))),
             false => Vec::new(),
         };
-        let cheapest = lone_fits.iter().zip(0..).min_by(|a, b| a.0.cost.total_cmp(&b.0.cost));
+        let candidates = lone_fits.iter().zip(0..).filter(|each| is_manipulated(&each.1));
+        let cheapest = candidates.min_by(|a, b| a.0.cost.total_cmp(&b.0.cost));
         // A log that is logged far faster than its plant moves can be averaged without loss.
         let finest =
             cheapest.map_or(0.0, |(lag, _)| (ROW_PER_DELAY * lag.delay).max(ROW_PER_LAG * lag.tau));

@@ -53,7 +53,12 @@ impl Estimator<'_> {
             width: band.width(),
             is_routine: experiments().all(|own| own.is_routine()),
             sticks: self.valve_sticks(),
-            opposes_controller: shown.models.len() == 1
+            opposes_controller: self.trials[0]
+                .logs
+                .iter()
+                .filter(|log| !log.is_disturbance)
+                .count()
+                == 1
                 && experiments().filter_map(|own| own.feedback).any(opposes),
             turns_round: band.typical().account.plants[main].lead[0] < -SLOW_TURN * span,
             has_a_rival: self.apart.is_empty() && self.logs.iter().zip(left).any(has_a_rival),

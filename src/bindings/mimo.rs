@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use super::convert::{choice, detached};
 use super::named;
 use super::pid::PyPid;
-use super::plants::{GivenRig, listed};
+use super::plants::{GivenLaw, GivenRig, listed};
 use super::record::{Record, doubts, record};
 use super::system::PySystem;
 use super::tune::has_derivative;
@@ -184,6 +184,11 @@ fn multiloop_record(py: Python, found: Multiloop) -> Record {
             worst_ms: found.worst_ms,
             output_noise: (!found.output_noise.is_empty())
                 .then(|| found.output_noise.into_pyarray(py)),
+            stable_in_manual: found.stable_in_manual,
+            as_run: found.as_run.map(|(plant, each)| (
+                PySystem(plant),
+                Vec::from_iter(each.into_iter().map(PySystem))
+            )),
             notes: found.notes,
             warnings: doubts(py, &found.warnings)?,
         }
@@ -222,6 +227,7 @@ pub struct GivenMatrices {
     systems: Vec<Py<PySystem>>,
     group_sizes: Vec<usize>,
     rigs: Vec<GivenRig>,
+    laws: Vec<GivenLaw>,
 }
 
 #[pyfunction]
@@ -239,7 +245,8 @@ pub fn multiloop_robust<'py>(
     };
     let rigs = Vec::from_iter(plants.rigs.iter().map(GivenRig::rig));
     let found = detached(py, || {
-        mimo::robust(&listed(&plants.systems, &plants.group_sizes)?, &rigs, &options)
+        let laws = plants.laws.iter().map(GivenLaw::checked).collect::<Result<Vec<_>>>()?;
+        mimo::robust(&listed(&plants.systems, &plants.group_sizes)?, &rigs, &laws, &options)
     })?;
     multiloop_record(py, found)
 }

@@ -13,6 +13,7 @@ mod pid;
 mod plants;
 mod record;
 mod reduce;
+mod schemes;
 mod signals;
 mod spectrum;
 mod state;
@@ -56,6 +57,7 @@ mod _core {
         pid::{PyPid, backward_differences, sampled_pid},
         plants::{horizon, loop_curves, pid_of_law, run_device, strictest_rig, worst_cases},
         reduce::{reduce_measurements, reduce_model},
+        schemes::{cascade, feedforward},
         spectrum::{axis_crossings, limiting_zero, locus_gains, root_locus, roots},
         state::restore_system,
         structure::{coupled_blocks, interactions, matching, simulate_diagram},

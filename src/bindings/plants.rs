@@ -13,7 +13,8 @@ use crate::frequency::{nyquist_frequencies, response};
 use crate::model::{Filter, Law, Pid, Windup};
 use crate::numeric::Complex;
 use crate::time::{DeviceLoop, Scenario};
-use crate::tune::{Listed, Plants, Rig, SetpointPath, Weighting};
+use crate::tune::cascade::OuterSide;
+use crate::tune::{Disturbance, Listed, Plants, Rig, SetpointPath, Weighting};
 
 #[derive(FromPyObject)]
 pub struct GivenRig {
@@ -70,7 +71,7 @@ pub struct GivenLaw {
 }
 
 impl GivenLaw {
-    fn checked(&self) -> Result<Law> {
+    pub fn checked(&self) -> Result<Law> {
         let windups =
             [("clip", Windup::Clip), ("freeze", Windup::Freeze), ("track", Windup::Track)];
         let fixed = self.filter_time.map(Filter::Time).or(self.filter_ratio.map(Filter::Ratio));
@@ -86,6 +87,12 @@ impl GivenLaw {
     }
 }
 
+#[derive(FromPyObject)]
+pub struct GivenDisturbance {
+    paths: Vec<Py<PySystem>>,
+    noise: f64,
+}
+
 /// The nominal plant comes first.
 #[derive(FromPyObject)]
 pub struct GivenPlants {
@@ -95,10 +102,17 @@ pub struct GivenPlants {
     law: GivenLaw,
     /// The device's weighting, and whether its derivative acts on the error.
     setpoint_path: Option<(String, bool)>,
+    disturbances: Vec<GivenDisturbance>,
 }
 
 impl GivenPlants {
     pub fn checked(&self) -> Result<Plants> {
+        let OuterSide { paths, rig, law, setpoint, disturbances, .. } =
+            self.as_outer_side(false)?;
+        Ok(Plants { disturbances, ..Plants::new(paths, rig, law, setpoint)? })
+    }
+
+    pub fn as_outer_side(&self, is_in_series: bool) -> Result<OuterSide> {
         let weightings =
             [("none", Weighting::None), ("switch", Weighting::Switch), ("any", Weighting::Any)];
         let path = |(weighting, on_error): &(String, bool)| -> Result<_> {
@@ -107,9 +121,18 @@ impl GivenPlants {
                 derivative_weight: if *on_error { 1.0 } else { 0.0 },
             })
         };
-        let setpoint = self.setpoint_path.as_ref().map(path).transpose()?;
-        let rig = self.rig.as_ref().map(GivenRig::rig);
-        Plants::new(listed(&self.systems, &self.group_sizes)?, rig, self.law.checked()?, setpoint)
+        let disturbance = |given: &GivenDisturbance| Disturbance {
+            paths: given.paths.iter().map(|path| path.get().0.clone()).collect(),
+            noise: given.noise,
+        };
+        Ok(OuterSide {
+            paths: listed(&self.systems, &self.group_sizes)?,
+            is_in_series,
+            rig: self.rig.as_ref().map(GivenRig::rig),
+            law: self.law.checked()?,
+            setpoint: self.setpoint_path.as_ref().map(path).transpose()?,
+            disturbances: self.disturbances.iter().map(disturbance).collect(),
+        })
     }
 }
 

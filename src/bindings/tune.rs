@@ -10,6 +10,7 @@ use super::frequency::with_verdict;
 use super::pid::PyPid;
 use super::plants::GivenPlants;
 use super::record::{Record, doubts, record};
+use super::schemes::feedforward_record;
 use super::system::PySystem;
 use crate::error::Result;
 use crate::model::Pid;
@@ -22,7 +23,7 @@ pub fn has_derivative(controller: &str) -> Result<bool> {
 
 /// A tuning method with its options checked. Those that are None take their defaults.
 #[pyclass(name = "Method", module = "lagloop._core", frozen)]
-pub struct PyMethod(Method);
+pub struct PyMethod(pub Method);
 
 fn option_value(name: &str, value: &Bound<PyAny>) -> PyResult<Value> {
     if let Ok(text) = value.extract() {
@@ -104,7 +105,7 @@ pub fn controllers(rows: &[f64]) -> Result<Vec<Pid>> {
     rows.as_chunks().0.iter().map(|&[kp, ki, kd, tf]| Pid::new(kp, ki, kd, tf)).collect()
 }
 
-fn design_record(py: Python, tuning: Tuning) -> Record {
+pub fn limit_names<'py>(py: Python<'py>, limits: &[Limit]) -> PyResult<Bound<'py, PyTuple>> {
     let name = |limit: &Limit| match limit {
         Limit::Ms => "ms",
         Limit::Mt => "mt",
@@ -114,8 +115,14 @@ fn design_record(py: Python, tuning: Tuning) -> Record {
         Limit::RunningGain => "running_gain",
         Limit::Overshoot => "overshoot",
         Limit::Deviation => "deviation",
+        Limit::ValvePeak => "valve_ms",
         Limit::Shape(_) => "shape",
     };
+    PyTuple::new(py, limits.iter().map(name))
+}
+
+pub fn design_record(py: Python, tuning: Tuning) -> Record {
+    let feedforwards = tuning.feedforwards.into_iter().map(|each| feedforward_record(py, each));
     record!(
         py,
         "_tuning.found",
@@ -128,7 +135,8 @@ fn design_record(py: Python, tuning: Tuning) -> Record {
             iae: tuning.iae,
             worst_ms: tuning.worst_ms,
             output_noise: tuning.output_noise,
-            limited_by: PyTuple::new(py, tuning.limited_by.iter().map(name))?,
+            limited_by: limit_names(py, &tuning.limited_by)?,
+            feedforwards: feedforwards.collect::<PyResult<Vec<_>>>()?,
             warnings: doubts(py, &tuning.warnings)?,
         }
     )

@@ -2,7 +2,6 @@
 
 use ndarray::Array2;
 
-use super::as_systems;
 use super::detune::{blt, detuned};
 use super::measures::{Measure, sensitivity};
 use crate::error::{Error, Result};
@@ -39,6 +38,17 @@ pub struct Decentralized {
     pub has_derivatives: bool,
 }
 
+impl Decentralized {
+    /// Continuous stand-ins for the devices' laws. The delays of those are in the plants.
+    pub fn as_run(&self, controllers: &[Pid]) -> Result<Vec<System>> {
+        self.forms
+            .iter()
+            .zip(controllers)
+            .map(|(form, pid)| form.law.smoothed(pid).system())
+            .collect()
+    }
+}
+
 impl Structure for Decentralized {
     type Plant = MatrixPlant;
 
@@ -47,7 +57,7 @@ impl Structure for Decentralized {
     }
 
     fn stabilizes(&self, plants: &[&MatrixPlant], controllers: &[Pid]) -> bool {
-        let Ok(systems) = as_systems(controllers) else { return false };
+        let Ok(systems) = self.as_run(controllers) else { return false };
         let verdict = |plant: &MatrixPlant| MatrixLoop::new(plant, &systems)?.stability();
         plants.iter().all(|plant| matches!(verdict(plant), Ok(Stability::Stable)))
     }
@@ -58,7 +68,7 @@ impl Structure for Decentralized {
         controllers: &[Pid],
         bound: f64,
     ) -> Result<Vec<Result<Response>>> {
-        let systems = as_systems(controllers)?;
+        let systems = self.as_run(controllers)?;
         Ok(threads::map(plants, true, |plant| {
             Ok(Response { peaks: peaks(plant, &systems, bound)?, is_stable: None })
         }))

@@ -14,7 +14,7 @@ use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 use super::as_systems;
 use crate::error::{Error, Result};
 use crate::frequency::{MatrixLoop, MatrixPlant, response};
-use crate::model::Pid;
+use crate::model::{Law, Pid};
 use crate::numeric::Complex;
 use crate::numeric::fma::{Fma, fma};
 use crate::numeric::lanes::{LANES, Lanes, Pair};
@@ -45,15 +45,17 @@ type Planner = Mutex<RealFftPlanner<f64>>;
 /// The IAE of every output after a unit load at each input in turn, in the mean over some plants.
 pub struct SummedIae<'a> {
     plants: Vec<&'a MatrixPlant>,
+    laws: &'a [Law],
     planner: Planner,
 }
 
 impl<'a> SummedIae<'a> {
-    pub fn new(plants: Vec<&'a MatrixPlant>) -> Self {
-        Self { plants, planner: Planner::default() }
+    pub fn new(plants: Vec<&'a MatrixPlant>, laws: &'a [Law]) -> Self {
+        Self { plants, laws, planner: Planner::default() }
     }
 
     fn laid_out(&self, controllers: &[Pid], room: f64) -> Result<OnGrids> {
+        let controllers = &smoothed(self.laws, controllers);
         let systems = as_systems(controllers)?;
         let on_a_grid = |plant: &&MatrixPlant| {
             let open = MatrixLoop::new(plant, &systems)?;
@@ -64,7 +66,8 @@ impl<'a> SummedIae<'a> {
             let top = room * quiet.ok_or(Error::NoConvergence { what: "mimo.tune" })?;
             LoadCost::new(plant, controllers, top, &self.planner)
         };
-        Ok(OnGrids(self.plants.iter().map(on_a_grid).collect::<Result<_>>()?))
+        let plants = self.plants.iter().map(on_a_grid).collect::<Result<_>>()?;
+        Ok(OnGrids { plants, laws: self.laws.to_vec() })
     }
 }
 
@@ -79,27 +82,36 @@ impl Cost for SummedIae<'_> {
 }
 
 /// Each plant on a grid that stays, which makes the cost smooth.
-struct OnGrids(Vec<LoadCost>);
+struct OnGrids {
+    plants: Vec<LoadCost>,
+    laws: Vec<Law>,
+}
+
+fn smoothed(laws: &[Law], controllers: &[Pid]) -> Vec<Pid> {
+    laws.iter().zip(controllers).map(|(law, pid)| law.smoothed(pid)).collect()
+}
 
 impl Cost for OnGrids {
     fn value(&self, controllers: &[Pid]) -> Result<f64> {
-        let total = self.0.iter().map(|own| own.iae(controllers)).sum::<Result<f64>>()?;
-        Ok((total / self.0.len() as f64).ln())
+        let controllers = smoothed(&self.laws, controllers);
+        let total = self.plants.iter().map(|own| own.iae(&controllers)).sum::<Result<f64>>()?;
+        Ok((total / self.plants.len() as f64).ln())
     }
 
     fn gradient(&self, trial: &Trial, value: f64) -> Result<Array1<f64>> {
-        let (controllers, mut total) = (trial.controllers(), Array1::zeros(trial.variables.len()));
-        for own in &self.0 {
+        let (controllers, mut total) =
+            (smoothed(&self.laws, &trial.controllers()), Array1::zeros(trial.variables.len()));
+        for own in &self.plants {
             let slopes = own.slopes(&controllers)?;
             for k in 0..PARAMETERS {
                 let parameter = |pid: &Pid| [pid.kp, pid.ki, pid.kd, pid.tf][k];
                 total += &trial.gradient(
                     |at| slopes[at][k].into(),
-                    |_, setting| parameter(&setting.pid).into(),
+                    |at, setting| parameter(&self.laws[at].smoothed(&setting.pid)).into(),
                 );
             }
         }
-        Ok(total / (self.0.len() as f64 * value.exp()))
+        Ok(total / (self.plants.len() as f64 * value.exp()))
     }
 }
 

@@ -32,6 +32,10 @@ pub struct Multiloop {
     pub worst_ms: Option<f64>,
     /// The deviation that each sensor's noise gives its controller's output; empty if that is not known.
     pub output_noise: Vec<f64>,
+    /// For each loop, whether the others are stable on every plant without it; empty if not checked.
+    pub stable_in_manual: Vec<bool>,
+    /// Under the laws of devices: the first plant with their delays, and their continuous stand-ins.
+    pub as_run: Option<(System, Vec<System>)>,
     pub notes: Vec<String>,
     pub warnings: Vec<Warning>,
 }

@@ -31,7 +31,7 @@ pub enum Windup {
 }
 
 /// The default is the continuous parallel form.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Law {
     pub sample_time: Option<f64>,
     pub filter: Filter,

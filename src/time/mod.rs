@@ -29,7 +29,7 @@ pub use metrics::{
 pub use responses::{impulse, simulate, step};
 pub use sampled::device_loop::{DeviceLoop, Scenario, Trace};
 pub use sampled::discrete::{Discrete, Sampling};
-pub use sampled::held::{Held, seen_by};
+pub use sampled::held::{Held, seen_by, without_inner_delays};
 pub use start::{Start, simulate_from};
 pub use stepper::switched::Switched;
 pub use stepper::{Driver, MAX_STEPS, Review, TOO_MANY_STEPS, Tried};

@@ -1,5 +1,6 @@
 //! The tuning methods. Each is a value that owns its options, with their defaults and checks.
 
+use super::designs::feedforward::with_feedforward;
 use super::designs::setpoint;
 use super::rules::classical::{Classical, Rule};
 use super::rules::dclr::Dclr;
@@ -62,7 +63,7 @@ impl Method {
     /// `points` are the measurements that the one plant stands in for, if it does.
     pub fn tune(&self, plants: &Plants, points: Option<&Points>) -> Result<Tuning> {
         match (self, points) {
-            (_, None) => self.on_models(plants),
+            (_, None) => with_feedforward(plants, |plants| self.on_models(plants)),
             (Self::Robust(method), Some(points)) => {
                 points.checked(plants, points.held(plants, method)?)
             }

@@ -16,6 +16,8 @@ mod rules;
 pub mod structures;
 mod sweep;
 
+pub use designs::cascade::{self, Cascade};
+pub use designs::feedforward::{self, Disturbance, Feedforward};
 pub use designs::points::Points;
 pub use designs::robust::{Robust, USUAL_PEAK};
 pub use designs::setpoint::{SetpointPath, Weighting};
@@ -54,6 +56,8 @@ pub struct Tuning {
     pub model: Option<System>,
     /// The numbers that a rule works with.
     pub details: Vec<(&'static str, f64)>,
+    /// One for each measured disturbance.
+    pub feedforwards: Vec<Feedforward>,
     /// How the rule was applied.
     pub notes: Vec<String>,
     pub warnings: Vec<Warning>,

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::held::Held;
+use super::held::{Held, without_inner_delays};
 use crate::error::{Error, Result};
 use crate::model::{Law, Pid, SampledPid, System, Windup};
 use crate::numeric::{dot, interrupt};
@@ -12,8 +12,6 @@ const MOST_SAMPLES: f64 = 2e5;
 /// A continuous law is run as a sampled one, this many times over the horizon.
 const CONTINUOUS_SAMPLES: f64 = 2e4;
 
-/// For delays inside the plant, which have no finite sampled form.
-const PADE_ORDER: i64 = 8;
 /// An output beyond this has run away. The run ends while its square is still finite.
 const RUNAWAY: f64 = 1e100;
 /// A sample is so quick that this many count as one iteration for the check on interrupts.
@@ -66,14 +64,8 @@ impl DeviceLoop {
     pub fn new(plant: &System, law: &Law, horizon: f64) -> Result<Self> {
         let own = law.sample_time.unwrap_or(horizon / CONTINUOUS_SAMPLES);
         let interval = own.max(horizon / MOST_SAMPLES);
-        let (delay, prompt) = plant.split_delay()?;
         // Only a continuous law gets here with delays inside the plant, to be drawn or weighted.
-        let prompt = if prompt.delays().is_empty() {
-            prompt
-        } else {
-            crate::pade::approximate(&prompt, PADE_ORDER)?
-        };
-        let held = Held::new(&prompt.delayed(delay + law.delay)?, interval)?;
+        let held = Held::new(&without_inner_delays(plant)?.delayed(law.delay)?, interval)?;
         Ok(Self { held, law: *law, samples: (horizon / interval).ceil() as usize + 1 })
     }
 

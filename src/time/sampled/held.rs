@@ -57,6 +57,17 @@ pub(crate) fn rational_for_sampling(system: &System, interval: f64) -> Result<Sy
     rational_approximation(system, band)
 }
 
+/// Delays inside a plant have no finite sampled form, so they become Padé approximants.
+pub fn without_inner_delays(plant: &System) -> Result<System> {
+    /// Its phase is right to 1e-8 until the delay lags by half a turn.
+    const ORDER: i64 = 8;
+    let (delay, prompt) = plant.split_delay()?;
+    match prompt.delays().is_empty() {
+        true => Ok(plant.clone()),
+        false => crate::pade::approximate(&prompt, ORDER)?.delayed(delay),
+    }
+}
+
 /// Whole samples, and the rest: up to one more, and 0 only for no delay.
 pub(crate) fn cut_into_samples(delay: f64, interval: f64) -> Result<(usize, f64)> {
     if delay / interval > LONGEST_WAIT as f64 {

@@ -1,5 +1,6 @@
 //! What a design makes least.
 
+pub mod disturbance_iae;
 mod inverse_gain;
 mod load_iae;
 mod output_rate;

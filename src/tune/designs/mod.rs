@@ -1,6 +1,8 @@
-//! The single-loop designs: how a request becomes a problem, and what is done with its optimum.
+//! The designs: how a request becomes a problem, and what is done with its optimum.
 
+pub mod cascade;
 pub mod derivative;
+pub mod feedforward;
 pub mod points;
 pub mod robust;
 pub mod setpoint;

@@ -202,7 +202,7 @@ impl<'a> Request<'a> {
 
     fn requirements(&self, cases: &[&System], crossover: f64) -> Result<Vec<Box<dyn Requirement>>> {
         let (rig, mut found) = (self.plants.rig, Vec::<Box<dyn Requirement>>::new());
-        found.push(Box::new(SensibleShape(rig)));
+        found.push(Box::new(SensibleShape { controller: 0, rig }));
         if let Some(most) = self.options.max_noise_gain {
             found.push(Box::new(NoiseGainCap(most)));
         }

@@ -48,10 +48,12 @@ impl Listed {
 
     /// The same list of something that is made from each system.
     pub fn map(&self, change: impl Fn(&System) -> Result<System>) -> Result<Self> {
-        Ok(Self {
-            systems: self.systems.iter().map(change).collect::<Result<_>>()?,
-            groups: self.groups.clone(),
-        })
+        Ok(self.with(self.systems.iter().map(change).collect::<Result<_>>()?))
+    }
+
+    /// The same list, with one of `systems` in the place of each of its own.
+    pub fn with(&self, systems: Vec<System>) -> Self {
+        Self { systems, groups: self.groups.clone() }
     }
 
     /// Each model, and that of each fit.

@@ -8,7 +8,7 @@ use std::f64::consts::{PI, TAU};
 pub use listed::Listed;
 pub use rig::Rig;
 
-use super::{SetpointPath, Tuning};
+use super::{Disturbance, SetpointPath, Tuning};
 use crate::error::Result;
 use crate::frequency::{Loops, Margins, dc_gain, margins};
 use crate::model::{Law, Pid, System};
@@ -32,6 +32,8 @@ pub struct Plants {
     pub law: Law,
     /// That of the device, if one was named.
     pub setpoint: Option<SetpointPath>,
+    /// Those that are measured.
+    pub disturbances: Vec<Disturbance>,
 }
 
 impl Plants {
@@ -55,6 +57,7 @@ impl Plants {
             rig,
             law,
             setpoint,
+            disturbances: Vec::new(),
         })
     }
 
@@ -88,6 +91,7 @@ impl Plants {
             limited_by: Vec::new(),
             model: None,
             details: Vec::new(),
+            feedforwards: Vec::new(),
             notes: Vec::new(),
             warnings: margins.warnings.clone(),
             margins,

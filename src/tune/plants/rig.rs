@@ -39,6 +39,10 @@ impl Rig {
         self.noise_budget.map(|share| share * self.input_range)
     }
 
+    pub fn with_max_output_noise(self, most: f64) -> Self {
+        Self { noise_budget: Some(most / self.input_range), ..self }
+    }
+
     pub fn output_noise(&self, law: &Law, controller: &Pid) -> f64 {
         self.noise * law.noise_gain(controller, self.sample_time)
     }

@@ -20,6 +20,7 @@ pub enum Limit {
     RunningGain,
     Overshoot,
     Deviation,
+    ValvePeak,
     /// These only keep the search among sensible controllers, and are not reported.
     Shape(Shape),
 }
@@ -31,6 +32,7 @@ pub enum Shape {
     FilterLongerThanHold,
     LowestFilterRatio,
     HighestFilterRatio,
+    ShortestTime,
 }
 
 /// Tells the constraints of one limit apart.

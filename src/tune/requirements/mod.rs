@@ -6,12 +6,14 @@ mod deviation;
 mod gain_cap;
 mod noise;
 mod shape;
+mod valve;
 
 pub use crossover::HighestCrossover;
 pub use deviation::MostDeviation;
 pub use gain_cap::GainCap;
 pub use noise::{NoiseBudget, NoiseGainCap};
 pub use shape::{FILTER_RATIOS, SensibleShape};
+pub use valve::{ValveNoise, ValvePeak};
 
 use super::problem::{Constraint, Trial};
 use crate::model::{Law, Pid};

@@ -1,4 +1,4 @@
-//! Keeps the times of the first controller in a sensible order.
+//! Keeps the times of a controller in a sensible order.
 
 use super::Requirement;
 use crate::model::Filter;
@@ -10,16 +10,21 @@ pub const FILTER_RATIOS: [f64; 2] = [1.0, 10.0];
 /// Just under 1, so that rounding does not make the series form's two times change places.
 const LARGEST_SERIES_TD_OVER_TI: f64 = 0.999;
 
-pub struct SensibleShape(pub Option<Rig>);
+pub struct SensibleShape {
+    pub controller: usize,
+    pub rig: Option<Rig>,
+}
 
 impl Requirement for SensibleShape {
     fn constraints(&self, trial: &Trial) -> Vec<Constraint> {
-        let (gains, law, mut found) = (trial.settings[0].gains, trial.law(0), Vec::new());
+        let Self { controller, rig } = *self;
+        let (gains, law, mut found) =
+            (trial.settings[controller].gains, trial.law(controller), Vec::new());
         if gains.kd.is_none() {
             return found;
         }
         let mut require = |shape: Shape, most: f64, size: &dyn Fn(&Setting) -> f64| {
-            found.push(trial.at_most(Limit::Shape(shape), 0, most, size));
+            found.push(trial.at_most(Limit::Shape(shape), controller, most, size));
         };
         let reset_rate = |own: &Setting| own.gains.ki.unwrap_or(0.0) / own.gains.kp;
         let td = |own: &Setting| own.gains.kd.unwrap_or(0.0) / own.gains.kp;
@@ -28,7 +33,7 @@ impl Requirement for SensibleShape {
             let shape = Shape::DerivativeShorterThanIntegral;
             require(shape, LARGEST_SERIES_TD_OVER_TI, &|own| td(own) * reset_rate(own));
         }
-        if let Some(rig) = self.0.filter(|_| !matches!(law.filter, Filter::Time(_))) {
+        if let Some(rig) = rig.filter(|_| !matches!(law.filter, Filter::Time(_))) {
             // A filter slower than the integral time turns the derivative into more gain.
             if gains.ki.is_some() {
                 require(Shape::FilterShorterThanIntegral, 1.0, &|own| own.pid.tf * reset_rate(own));

@@ -127,8 +127,10 @@ pub(crate) fn needs_an_integral(rule: &'static str) -> Error {
 
 /// The figures of a controller that the user has.
 pub fn evaluate(plants: &Plants, controller: Pid, weights: [f64; 2]) -> Result<Tuning> {
-    let tuning = judged(plants, "the controller", controller.into(), true)?;
-    setpoint::with_overshoot(plants, Tuning { weights, ..tuning })
+    super::feedforward::with_feedforward(plants, |plants| {
+        let tuning = judged(plants, "the controller", controller.into(), true)?;
+        setpoint::with_overshoot(plants, Tuning { weights, ..tuning })
+    })
 }
 
 fn judged(

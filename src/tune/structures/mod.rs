@@ -1,5 +1,6 @@
 //! Which controllers there are, and where their loops are broken.
 
+pub mod feedforward;
 mod screen;
 mod single_loop;
 

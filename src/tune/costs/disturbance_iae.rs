@@ -1,0 +1,157 @@
+//! The IAE after a unit step of a measured disturbance, under feedback and a lead-lag.
+//!
+//! The output is the loop's answer to the disturbance, plus its answer to the lead-lag's output. Neither
+//! depends on the lead-lag. So the time engine gives both once, and each trial only filters the second.
+
+use crate::error::Result;
+use crate::model::{LeadLag, System};
+use crate::numeric::least_squares::regress;
+use crate::numeric::{dot, max_abs, threads};
+use crate::time::{absolute_integrals, default_times, quick_to_simulate, step};
+
+/// Keeps the error of a sum over the times near 1e-5.
+const POINTS: usize = 1500;
+/// The times spread out from this share of the shorter response, to this multiple of the longer one.
+const FINE_UNTIL: f64 = 0.05;
+const HORIZONS: f64 = 2.0;
+/// A response has begun at this share of its peak.
+const ONSET: f64 = 0.05;
+/// A regressor that is new by less than this share only repeats the other.
+const DEPENDENT: f64 = 1e-9;
+
+/// To the output of a closed loop.
+pub struct Paths {
+    pub from_disturbance: System,
+    /// From what is added to the controller's output.
+    pub from_feedforward: System,
+}
+
+impl Paths {
+    /// Without the lead-lag and with it, by the time engine.
+    pub fn exact_iaes(&self, lead_lag: &LeadLag) -> Result<[f64; 2]> {
+        let alone = quick_to_simulate(&self.from_disturbance)?;
+        let added = quick_to_simulate(&self.from_feedforward)?.times(&lead_lag.system()?)?;
+        let both = absolute_integrals(&System::matrix(&[
+            vec![alone.clone()],
+            vec![alone.plus(&added)?],
+        ])?)?;
+        Ok([both[0], both[1]])
+    }
+}
+
+/// The step responses of one plant's [`Paths`].
+pub struct Responses {
+    disturbed: Vec<f64>,
+    fed: Vec<f64>,
+}
+
+pub struct DisturbanceIae {
+    times: Vec<f64>,
+    /// Those of the trapezoid rule.
+    weights: Vec<f64>,
+    pub plants: Vec<Responses>,
+}
+
+impl DisturbanceIae {
+    /// The first of `plants` sets the times.
+    pub fn new(plants: &[Paths]) -> Result<Self> {
+        let horizon = |path: &System| Ok(max_abs(&default_times(path)?));
+        let [first, second] =
+            [&plants[0].from_disturbance, &plants[0].from_feedforward].map(horizon);
+        let (first, second): (f64, f64) = (first?, second?);
+        let (fine, end) = (FINE_UNTIL * first.min(second), HORIZONS * first.max(second));
+        let growth = (end / fine).ln_1p() / (POINTS - 1) as f64;
+        let times = Vec::from_iter((0..POINTS).map(|k| fine * (growth * k as f64).exp_m1()));
+        let width = |k: usize| 0.5 * (times[(k + 1).min(POINTS - 1)] - times[k.saturating_sub(1)]);
+        let stepped =
+            |path: &System| -> Result<_> { Ok(step(path, &times)?.into_iter().collect()) };
+        let responses = threads::map(plants, true, |paths| {
+            Ok(Responses {
+                disturbed: stepped(&paths.from_disturbance)?,
+                fed: stepped(&paths.from_feedforward)?,
+            })
+        });
+        let plants = responses.into_iter().collect::<Result<_>>()?;
+        Ok(Self { weights: (0..POINTS).map(width).collect(), plants, times })
+    }
+
+    /// The shortest and the longest time that the responses show.
+    pub fn time_scales(&self) -> [f64; 2] {
+        [self.times[1], self.times[POINTS - 1]]
+    }
+
+    /// How much later than the feedforward the disturbance begins to show, and how much harder it acts.
+    pub fn head_start_and_size(&self) -> (f64, f64) {
+        let Responses { disturbed, fed } = &self.plants[0];
+        let onset = |response: &[f64]| {
+            let level = ONSET * max_abs(response);
+            self.times[response.iter().position(|y| y.abs() >= level).unwrap_or(0)]
+        };
+        (onset(disturbed) - onset(fed), max_abs(disturbed) / max_abs(fed))
+    }
+
+    /// What the lead-lag adds to the output. The filter is exact for straight lines between the times.
+    fn added(&self, fed: &[f64], &LeadLag { gain, lead, lag, delay }: &LeadLag) -> Vec<f64> {
+        let (times, mut state) = (&self.times, 0.0);
+        let filtered = Vec::from_iter((0..POINTS).map(|k| {
+            if k > 0 {
+                let span = (times[k] - times[k - 1]) / lag;
+                let share = -(-span).exp_m1();
+                state +=
+                    share * (fed[k - 1] - state) + (1.0 - share / span) * (fed[k] - fed[k - 1]);
+            }
+            gain * (state + lead / lag * (fed[k] - state))
+        }));
+        let mut k = 0;
+        let delayed = times.iter().map(|time| time - delay).map(|time| {
+            while k + 2 < POINTS && times[k + 1] < time {
+                k += 1;
+            }
+            let share = (time - times[k]) / (times[k + 1] - times[k]);
+            if time < 0.0 { 0.0 } else { filtered[k] + share * (filtered[k + 1] - filtered[k]) }
+        });
+        delayed.collect()
+    }
+
+    pub fn without(&self, plant: &Responses) -> f64 {
+        dot(&self.weights, &Vec::from_iter(plant.disturbed.iter().map(|y| y.abs())))
+    }
+
+    pub fn with(&self, plant: &Responses, lead_lag: &LeadLag) -> f64 {
+        let each = plant.disturbed.iter().zip(self.added(&plant.fed, lead_lag)).zip(&self.weights);
+        each.map(|((y, added), weight)| weight * (y + added).abs()).sum()
+    }
+
+    /// On the first plant. For a given lag and delay, the gain and the lead enter linearly.
+    pub fn least_squares(&self, lag: f64, delay: f64) -> LeadLag {
+        let Responses { disturbed, fed } = &self.plants[0];
+        let weighted = |signal: &[f64]| {
+            Vec::from_iter(signal.iter().zip(&self.weights).map(|(y, w)| y * w.sqrt()))
+        };
+        let mut columns = [0.0, lag]
+            .map(|lead| weighted(&self.added(fed, &LeadLag { gain: -1.0, lead, lag, delay })));
+        let parts = regress(&mut columns, &mut weighted(disturbed), DEPENDENT);
+        let gain = parts[0] + parts[1];
+        LeadLag { gain, lead: (lag * parts[1] / gain).max(0.0), lag, delay }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, transfer};
+
+    #[test]
+    fn the_filtered_responses_give_the_iae_of_the_time_engine() {
+        let paths = Paths {
+            from_disturbance: transfer(&[2.0, 0.0], &[6.0, 5.0, 1.0], 1.0),
+            from_feedforward: transfer(&[1.0, 0.0], &[2.0, 3.0, 1.0], 0.3),
+        };
+        let lead_lag = LeadLag { gain: -1.4, lead: 0.8, lag: 2.5, delay: 0.4 };
+        let [without, with] = paths.exact_iaes(&lead_lag).unwrap();
+        let cost = DisturbanceIae::new(&[paths]).unwrap();
+        assert_close(without, 2.0, 1e-6);
+        assert_close(cost.without(&cost.plants[0]), without, 1e-3);
+        assert_close(cost.with(&cost.plants[0], &lead_lag), with, 1e-3);
+    }
+}

@@ -39,10 +39,12 @@ from ._systems.sampled import Sampled
 from ._systems.sampled_pid import SampledPID
 from ._systems.spectrum import RootLocus, poles, root_locus, zeros
 from ._systems.time import Response, StepInfo, impulse, simulate, step, step_info
+from ._tuning.cascade import Cascade, cascade
 from ._tuning.compare import Comparison, compare
 from ._tuning.description import Target
 from ._tuning.devices import target
 from ._tuning.evaluate import evaluate
+from ._tuning.feedforward import Feedforward, feedforward
 from ._tuning.schedule import OperatingPoint, Schedule, schedule
 from ._tuning.sweep import Sweep, sweep
 from ._tuning.tune import tune
@@ -72,10 +74,12 @@ __all__ = [
     "PID",
     "AreaFit",
     "Bode",
+    "Cascade",
     "Comparison",
     "ContinuedFraction",
     "Diagram",
     "Doubt",
+    "Feedforward",
     "Fit",
     "FrequencyFit",
     "InputError",
@@ -102,6 +106,7 @@ __all__ = [
     "Validation",
     "__version__",
     "bode",
+    "cascade",
     "compare",
     "continued_fraction",
     "delay",
@@ -109,6 +114,7 @@ __all__ = [
     "evaluate",
     "example_log",
     "feedback",
+    "feedforward",
     "fit_frequency",
     "fopdt",
     "half_derivative",

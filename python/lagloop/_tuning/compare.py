@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, cast
 
 from .. import _core
@@ -160,7 +160,7 @@ def compare(
     }
     for option, value in options.items():
         _refuse_if_no_method_takes(option, value)
-    plants = plants_of(plant, noise_budget)
+    plants = replace(plants_of(plant, noise_budget), disturbances=())
     plants.require_usable()
     system = plants.nominal
     if system.shape != (1, 1):

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from .. import _core
 from .._base.arrays import Complexes, Floats
+from .entry import Entry
 from .found import Design
 from .plants import Plants
 from .tuning import Tuning
@@ -23,10 +24,14 @@ def unannounced_tuning(
 
 
 def finished(plants: Plants, method: str, design: Design) -> Tuning:
-    if plants.installation is not None:
-        # What the device cannot take is an error now, and not when the result is shown.
-        plants.installation.direction(design.controller)
-        plants.installation.paste(design.controller)
+    Entry(design.controller, plants.installation).require_enterable()
+    device = plants.installation
+    units = (1.0, 1.0) if device is None else (device.output_scale, device.seconds)
+    feedforwards = {
+        each.name: found._judged(each.name, units)
+        for each, found in zip(plants.disturbances, design.feedforwards, strict=False)
+    }
+    doubts = [doubt for each in feedforwards.values() for doubt in each.warnings]
     return Tuning(
         design.controller,
         design.margins,
@@ -34,13 +39,14 @@ def finished(plants: Plants, method: str, design: Design) -> Tuning:
         design.limited_by,
         method,
         plants.nominal,
-        design.warnings + plants.warnings,
+        (*design.warnings, *plants.warnings, *doubts),
         design.model,
         design.details,
         (*design.notes, *_remedies(plants, design)),
         None if plants.fit is None else plants.fit.log.time_unit,
         worst_ms=design.worst_ms,
         output_noise=design.output_noise,
+        feedforwards=feedforwards,
         _plants=plants,
     )
 

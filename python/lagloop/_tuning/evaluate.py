@@ -49,6 +49,8 @@ def evaluate(plant: Plant, settings: Settings, target: Target | str | None = Non
 
 def judged(plants: Plants, settings: Settings, name: str) -> Tuning:
     plants.require_usable()
+    if name == "current":
+        plants = replace(plants, disturbances=())
     return finished(plants, "evaluate", _core.evaluate(plants, _controller(plants, settings, name)))
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from .._base.errors import Doubt
 from .._core import PID, System
 from .._systems.frequency import Margins
+from .feedforward import Feedforward
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,3 +20,17 @@ class Design:
     details: dict[str, float]
     notes: list[str]
     warnings: tuple[Doubt, ...]
+    feedforwards: list[Feedforward]
+
+
+@dataclass(frozen=True, eq=False)
+class CascadeDesign:
+    inner: Design
+    outer: Design
+    outer_plants: list[System]
+    valve_ms: float
+    valve_noise: float | None
+    loaded: System
+    iae: float
+    single_loop: tuple[PID, float, System] | None
+    """Its controller, its IAE, and its answer to a load at the valve."""

@@ -54,11 +54,17 @@ class Installation:
         return None if span is None else (min(span), max(span))
 
     @property
+    def output_scale(self) -> float:
+        """The change of the device's output that moves the plant's input by 1."""
+        device = self.target
+        if device.output_range and device.actuator_range:
+            return float(np.diff(device.output_range)[0] / np.diff(device.actuator_range)[0])
+        return 1.0
+
+    @property
     def _scale(self) -> float:
         """The device's gain for a gain of 1 in the plant's units."""
-        device, scale = self.target, 1.0
-        if device.output_range and device.actuator_range:
-            scale = float(np.diff(device.output_range)[0] / np.diff(device.actuator_range)[0])
+        device, scale = self.target, self.output_scale
         if device.percent_of_span and device.sensor_range:
             scale *= (device.sensor_range[1] - device.sensor_range[0]) / 100
         return scale

@@ -12,6 +12,7 @@ from .. import _core
 from .._base.arrays import Floats, positive
 from .._base.errors import Doubt, InputError, choose, refuse_unused
 from .._core import PID, System
+from .._fitting.evidence import DisturbancePath
 from .._fitting.fit import Fit
 from .._logs.log import Log
 from .._logs.units import unit_called
@@ -44,6 +45,16 @@ class Rig:
 
 
 @dataclass(frozen=True, eq=False)
+class Disturbance:
+    """One that is measured."""
+
+    name: str
+    paths: tuple[System, ...]
+    """To the output, for each of the plants."""
+    noise: float
+
+
+@dataclass(frozen=True, eq=False)
 class Plants:
     """The nominal plant comes first."""
 
@@ -54,6 +65,9 @@ class Plants:
     installation: Installation | None = None
     counts: tuple[int, ...] = ()
     """How many of the systems each listed item, or each operating point, has given."""
+    disturbances: tuple[Disturbance, ...] = ()
+    names: tuple[str, str] | None = None
+    """Of the input and the output, where they are not those of the fit."""
 
     @property
     def group_sizes(self) -> tuple[int, ...]:
@@ -108,26 +122,36 @@ def plants_of(
     require_one_time_unit(logs)
     plants = _gathered(plant)
     if target is not None:
-        if not isinstance(target, Target | str):
-            raise TypeError(f"target must be a Target or a name, got {type(target).__name__}")
-        device = (
-            target
-            if isinstance(target, Target)
-            else devices.target(choose("target", target, devices.DEVICES))
-        )
-        device = devices.for_the_logged_heater(device, {log.names[1] for log in logs})
-        installation, doubts = install(device, logs)
-        if installation.seconds != 1 and not all(isinstance(each, Fit) for each in listed):
-            raise InputError(
-                f"for a target a system's time is in seconds, and the log beside it is in "
-                f"{logs[0].time_unit}; give that log's times in seconds"
-            )
+        models = sum(not isinstance(each, Fit) for each in listed)
+        installation, doubts = installed(target, logs, models)
         plants = replace(plants, installation=installation, warnings=(*plants.warnings, *doubts))
     if plants.rig is not None:
         return replace(plants, rig=replace(plants.rig, noise_budget=budget))
     if budget != NOISE_BUDGET:
         refuse_unused("a plant that is not a fit, whose noise is unknown", (), noise_budget=budget)
     return plants
+
+
+def installed(
+    target: Target | str, logs: Sequence[Log], models: int
+) -> tuple[Installation, list[Doubt]]:
+    """`models` counts the plants that come without a log."""
+    device = devices.for_the_logged_heater(as_target(target), {log.names[1] for log in logs})
+    installation, doubts = install(device, logs)
+    if installation.seconds != 1 and models:
+        raise InputError(
+            f"for a target a system's time is in seconds, and the log beside it is in "
+            f"{logs[0].time_unit}; give that log's times in seconds"
+        )
+    return installation, doubts
+
+
+def as_target(target: Target | str) -> Target:
+    if isinstance(target, Target):
+        return target
+    if not isinstance(target, str):
+        raise TypeError(f"target must be a Target or a name, got {type(target).__name__}")
+    return devices.target(choose("target", target, devices.DEVICES))
 
 
 def require_one_time_unit(logs: Iterable[Log]) -> None:
@@ -186,6 +210,7 @@ def _of_a_fit(fit: Fit) -> Plants:
     if not evidence.contradicts_model:
         groups[0][0] = fit.model
     sticks = found is not None and found.sticks
+    disturbances = [_disturbance(path) for path in fit._disturbances]
     return Plants(
         tuple(system for group in groups for system in group),
         Rig(
@@ -196,6 +221,20 @@ def _of_a_fit(fit: Fit) -> Plants:
             sticks=sticks,
         ),
         fit,
-        tuple(doubts),
+        (*doubts, *(each for each in disturbances if isinstance(each, Doubt))),
         counts=tuple(map(len, groups)),
+        disturbances=tuple(each for each in disturbances if isinstance(each, Disturbance)),
     )
+
+
+def _disturbance(path: DisturbancePath) -> Disturbance | Doubt:
+    """Or why it gets no feedforward."""
+    evidence = path.evidence
+    if evidence is None or evidence.verdict == "unusable":
+        return Doubt(
+            "no_feedforward",
+            f"the log does not show clearly what {path.name!r} does to the output, so there is no "
+            "feedforward from it; log a time in which it moves further",
+        )
+    model = evidence.plausible[0] if evidence.contradicts_model else path.model
+    return Disturbance(path.name, (model, *evidence.plausible), evidence.input_noise)

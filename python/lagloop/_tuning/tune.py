@@ -70,7 +70,8 @@ def tune(
         its bound on every listed plant, and on all of ``fit.plausible`` with half a sample of delay
         for the hold. It keeps the crossover under ``0.5/fit.sample_time``: the log says nothing
         about faster dynamics. If the plant is not linear, the bound holds across the tested range;
-        see also `schedule`. An unusable fit is an error that names the test to run.
+        see also `schedule`. An unusable fit is an error that names the test to run. A fit with
+        measured disturbances also gets their feedforward.
         Measured points, as ``(omega, response)`` or a `Bode`, have the bound held on them.
     method
         "robust", "reduction", "dclr", "imc", "imc_filter", "imc_pi", "smith", "simc", "amigo",

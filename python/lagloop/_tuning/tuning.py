@@ -14,9 +14,10 @@ from .._base.views import Panels, Where, draw, write_report
 from .._core import PID, System
 from .._systems.frequency import Margins
 from .description import Target
+from .entry import UNNAMED, Entry
+from .feedforward import Feedforward
 from .plants import Plants
 
-_UNNAMED = ("input", "output")
 _LIMITS = {
     "noise_gain": "max_noise_gain",
     "crossover": "the cap on the crossover frequency",
@@ -24,6 +25,7 @@ _LIMITS = {
     "running_gain": "the gain of the controller in the log",
     "overshoot": "overshoot",
     "deviation": "max_deviation",
+    "valve_ms": "the robustness of both loops at the valve",
 }
 
 
@@ -37,6 +39,9 @@ class Tuning(Result):
         In the plant's units. With a target it has the recommended set-point weights.
     current
         The same figures for the controller that is installed, if it was given or the log shows it.
+    feedforwards
+        A `Feedforward` for each measured disturbance of a fit, by name. Together with
+        ``output_noise`` they keep the noise budget.
     plant
         The system, the first of a list, or the model of a fit.
     margins
@@ -84,6 +89,7 @@ class Tuning(Result):
     worst_ms: float = field(default=math.nan, kw_only=True)
     output_noise: float | None = field(default=None, kw_only=True)
     current: Tuning | None = field(default=None, kw_only=True)
+    feedforwards: dict[str, Feedforward] = field(default_factory=dict, kw_only=True)
     _plants: Plants | None = field(default=None, kw_only=True)
     _options: dict[str, str] = field(default_factory=dict, kw_only=True)
     # Those of a controller that is judged under another law than the device's.
@@ -91,7 +97,7 @@ class Tuning(Result):
     # For a plant that changes with its operating point, the same design at each.
     _schedule: tuple[Tuning, ...] = field(default=(), kw_only=True)
 
-    _derived = "settings paste direction"
+    _derived = "settings paste direction feedforward"
 
     @property
     def _given(self) -> Plants:
@@ -103,33 +109,33 @@ class Tuning(Result):
         return None if self._given.installation is None else self._given.installation.target
 
     @property
+    def feedforward(self) -> Feedforward | None:
+        """The first of ``feedforwards``; None if the log has no measured disturbance."""
+        return next(iter(self.feedforwards.values()), None)
+
+    @property
     def settings(self) -> dict[str, float]:
         """The numbers to enter, under the target's names and in its units; without a target,
         ``kp``, ``ki``, ``kd`` and ``tf``."""
         if self._settings is not None:
             return dict(self._settings)
-        if self._given.installation is None:
-            return {name: getattr(self.controller, name) for name in ("kp", "ki", "kd", "tf")}
-        return self._given.installation.settings(self.controller)
+        return self._entry.settings
+
+    @property
+    def _entry(self) -> Entry:
+        fit, installation = self._given.fit, self._given.installation
+        names = self._given.names or (None if fit is None else fit.log.names[1:])
+        return Entry(self.controller, installation, names or UNNAMED)
 
     @property
     def paste(self) -> str:
         """Those as text for the device, with the switches that go with them."""
-        installation = self._given.installation
-        return (
-            repr(self.controller) if installation is None else installation.paste(self.controller)
-        )
+        return self._entry.paste
 
     @property
     def direction(self) -> str:
         """The direction of action, in the device's words and then in plain ones."""
-        pid, installation = self.controller, self._given.installation
-        effect = "raises" if (pid.ki or pid.kp) < 0 else "lowers"
-        source, output = "the plant's input", "its output"
-        if self._given.fit is not None and self._given.fit.log.names[1:] != _UNNAMED:
-            source, output = self._given.fit.log.names[1:]
-        meaning = f"the controller {effect} {source} when {output} rises"
-        return meaning if installation is None else f"{installation.direction(pid)}: {meaning}"
+        return self._entry.direction
 
     def report(
         self, path: str | os.PathLike[str], *, actuator_range: tuple[float, float] | None = None
@@ -196,8 +202,14 @@ class Tuning(Result):
             rows.append(("closed_loop_tau", number(self.details["closed_loop_tau"])))
         if self.current is not None:
             rows.append(("installed now", self.current._summary()))
-        rows += [*unit_rows(self.time_unit), *self._device_rows()]
+        rows += [*unit_rows(self.time_unit), *self._device_rows(), *self._feedforward_rows()]
         return rows + [("note", text) for text in self.notes]
+
+    def _feedforward_rows(self) -> Rows:
+        return [
+            ("feedforward", "\n".join(f"{label}: {text}" for label, text in each._rows()))
+            for each in self.feedforwards.values()
+        ]
 
     def _surge_rows(self) -> Rows:
         if "deviation" not in self.details:
@@ -225,8 +237,7 @@ class Tuning(Result):
         return [
             (f"for {self.target.name}", self.paste),
             ("direction", self.direction),
-            *(("trap", text) for text in self.target.traps),
-            *(("not confirmed", text) for text in self.target.unconfirmed),
+            *self._entry.cautions,
         ]
 
     def _summary(self) -> str:

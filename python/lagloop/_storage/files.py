@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 from .._base.errors import InputError
 from .._base.files import write_whole
@@ -12,12 +12,18 @@ from .._core import System
 from .._fitting.fit import Fit
 from .._fitting.matrix_fit import MatrixFit
 from .._logs.log import Log
+from .._tuning.cascade import Cascade
 from .._tuning.description import Target
+from .._tuning.feedforward import Feedforward
 from .._tuning.schedule import Schedule
 from .._tuning.tuning import Tuning
-from .results import PUBLIC, Decoder, Encoder
 
-Kept: TypeAlias = System | Fit | MatrixFit | Tuning | Schedule | Log | Target
+if TYPE_CHECKING:
+    from ..mimo import MultiloopTuning
+    from .results import Decoder, Encoder
+
+Designs: TypeAlias = "Tuning | Schedule | Cascade | Feedforward | MultiloopTuning"
+Kept: TypeAlias = "System | Fit | MatrixFit | Designs | Log | Target"
 Stored: TypeAlias = "Kept | list[Stored] | dict[str, Stored]"
 Storable: TypeAlias = "Kept | Sequence[Storable] | Mapping[str, Storable]"
 _VERSION = 2
@@ -29,7 +35,7 @@ def _encoded(item: object, encoder: Encoder, depth: int = 0) -> Any:
         raise InputError(
             f"lists and dicts are nested more than {_DEEPEST} deep, or hold themselves"
         )
-    if isinstance(item, (System, *PUBLIC)):
+    if encoder.takes(item):
         return encoder(item)
     if isinstance(item, Mapping) and all(isinstance(key, str) for key in item):
         return {
@@ -40,8 +46,8 @@ def _encoded(item: object, encoder: Encoder, depth: int = 0) -> Any:
         return {"kind": "list", "items": [_encoded(each, encoder, depth + 1) for each in item]}
     hints = [f"; pass its .{name}" for name in ("controllers", "model") if hasattr(item, name)]
     raise TypeError(
-        "save takes systems, logs, fits, tunings, schedules and targets, and lists and dicts of "
-        f"them, got {type(item).__name__}{''.join(hints[:1])}"
+        "save takes systems, logs, fits, targets, tunings and other designs, and lists and dicts "
+        f"of them, got {type(item).__name__}{''.join(hints[:1])}"
     )
 
 
@@ -62,12 +68,14 @@ def _checksum(content: object) -> str:
 
 
 def save(system: Storable, path: str | os.PathLike[str]) -> None:
-    """Writes a system, a controller, a log, a fit, a tuning, a schedule or a target, or a list or
-    dict of them, as JSON that `load` restores exactly.
+    """Writes a system, a controller, a log, a fit, a target, or a tuning or other design, or a list
+    or dict of them, as JSON that `load` restores exactly.
 
     The file is replaced in one step, so a failure leaves the old one whole.
     """
     import json
+
+    from .results import Encoder
 
     encoder = Encoder()
     content = _encoded(system, encoder)
@@ -84,6 +92,8 @@ def save(system: Storable, path: str | os.PathLike[str]) -> None:
 def load(path: str | os.PathLike[str]) -> Stored:
     """Reads what `save` wrote. A damaged file, or one from a newer lagloop, is an error."""
     import json
+
+    from .results import Decoder
 
     with open(os.path.expanduser(path), "rb") as file:
         raw = file.read()

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._base.errors import Doubt
 from .._core import System
-from .._fitting.evidence import Evidence
+from .._fitting.evidence import DisturbancePath, Evidence
 from .._fitting.fit import Fit, Part
 from .._fitting.matrix_fit import MatrixFit
 from .._fitting.nonlinearity import Nonlinearity
@@ -23,25 +23,32 @@ from .._fitting.simoyu import AreaFit
 from .._logs.clock import Origin
 from .._logs.log import Log
 from .._systems.frequency import Margins
+from .._tuning.cascade import Cascade
 from .._tuning.description import Target
+from .._tuning.feedforward import Feedforward
 from .._tuning.installation import Installation
-from .._tuning.plants import Plants, Rig
+from .._tuning.plants import Disturbance, Plants, Rig
 from .._tuning.schedule import OperatingPoint, Schedule
 from .._tuning.tuning import Tuning
+from ..mimo import MultiloopNyquist, MultiloopTuning, Pairing
 from . import systems
 
-PUBLIC = (Fit, MatrixFit, Tuning, Log, Target, Schedule)
+PUBLIC = (Fit, MatrixFit, Tuning, Log, Target, Schedule, Cascade, Feedforward, MultiloopTuning)
 _RECORDS = {
     kind.__name__: kind
     for kind in (
         *PUBLIC,
         AreaFit,
+        Disturbance,
+        DisturbancePath,
         Evidence,
         Installation,
         Margins,
+        MultiloopNyquist,
         Nonlinearity,
         OperatingPoint,
         Origin,
+        Pairing,
         Part,
         Plants,
         Rig,
@@ -56,6 +63,9 @@ class Encoder:
 
     def __init__(self) -> None:
         self._seen: dict[int, tuple[int, object]] = {}
+
+    def takes(self, value: object) -> bool:
+        return isinstance(value, (System, *PUBLIC))
 
     @property
     def has_records(self) -> bool:
@@ -152,7 +162,8 @@ class Decoder:
             {name: self(item) for name, item in stored["fields"].items()},
         )
         if kind is Log:
-            log = Log(*(fields.pop(name) for name in "tuy"), setpoint=fields.pop("setpoint"))
+            further = {name: fields.pop(name, None) for name in ("setpoint", "disturbance")}
+            log = Log(*(fields.pop(name) for name in "tuy"), **further)
             return log._with(**fields)
         evidence = {"_evidence": fields.pop("_evidence")} if "_evidence" in fields else {}
         record = kind(**fields)

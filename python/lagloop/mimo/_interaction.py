@@ -15,12 +15,19 @@ from .._base.errors import Doubt, InputError, announce
 from .._base.plain import Plain, pick, plain
 from .._base.result import Result, Rows, extent, number
 from .._base.views import draw
+from .._core import System
 from .._systems.frequency import bode
 from ._arguments import Plant, as_plant, is_system, scaled
+from ._open_answers import doubts_on, share_agreeing, warn_if_open
 from ._zeros import zero_warnings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# Two relative gains this close mean the same, on whichever side of a limit they lie.
+_SAME_GAIN = 0.1
+# Two singular values within this factor lead to the same design.
+_SAME_SIZE = 2.0
 
 
 class GainArray(np.ndarray[Any, np.dtype[Any]]):
@@ -111,6 +118,11 @@ def _at(omega: ArrayLike, value: Callable[[float], Any]) -> tuple[Floats, NDArra
     return points, values if points.any() else values.real.copy()
 
 
+def _on_the_same_side(first: ArrayLike, second: ArrayLike, limit: float = 0) -> bool:
+    own, other = np.real(first) - limit, np.real(second) - limit
+    return not np.any((own * other < 0) & (np.abs(own - other) > _SAME_GAIN))
+
+
 def rga(plant: Plant, omega: ArrayLike = 0) -> GainArray:
     """The relative gain array: real at steady state, complex at other frequencies.
 
@@ -127,6 +139,12 @@ def rga(plant: Plant, omega: ArrayLike = 0) -> GainArray:
     """
     system = as_plant(plant)
     points, values = _at(omega, lambda w: _core.relative_gains(system, w))
+    if points.ndim == 0:
+        warn_if_open(
+            plant,
+            "the sign of a relative gain",
+            lambda other: _on_the_same_side(_core.relative_gains(other, float(points)), values),
+        )
     return _labelled(values, {"outputs": system.outputs, "inputs": system.inputs, "omega": points})
 
 
@@ -147,7 +165,10 @@ def niederlinski(plant: Plant) -> float:
     >>> ll.mimo.niederlinski([[2, 1], [1, 2]])
     0.75
     """
-    return _core.niederlinski(as_plant(plant))
+    index = _core.niederlinski(as_plant(plant))
+    what = "the sign of the Niederlinski index"
+    warn_if_open(plant, what, lambda other: _core.niederlinski(other) * index > 0)
+    return index
 
 
 def rdg(plant: Plant, disturbance: Plant | ArrayLike, omega: float = 0) -> GainArray:
@@ -168,6 +189,12 @@ def rdg(plant: Plant, disturbance: Plant | ArrayLike, omega: float = 0) -> GainA
         real_number("omega", omega), lambda w: _core.disturbance_gains(system, upset, w)
     )
     ratios, moves = both[..., 0] if upset.shape[1] == 1 else both
+
+    def agrees(other: System) -> bool:
+        own = _core.disturbance_gains(other, upset, float(points))[0].reshape(ratios.shape)
+        return _on_the_same_side(np.abs(own), np.abs(ratios), 1)
+
+    warn_if_open(plant, "whether interaction helps", agrees)
     if np.isnan(ratios).any():
         text = "a disturbance does not reach an output, so that gain is NaN; see .numerator"
         announce([Doubt("undefined_gain", text)])
@@ -193,6 +220,8 @@ class Pairing(Result):
         The sum of the sizes of the entries of ``rga - identity``.
     niederlinski
         None where a paired steady gain is zero.
+    confidence
+        For a fit: the share of its plausible plants on which this pairing is the best.
     """
 
     inputs: tuple[int, ...]
@@ -200,6 +229,7 @@ class Pairing(Result):
     relative_gains: tuple[complex, ...]
     rga_number: float
     niederlinski: float | None
+    confidence: float | None = None
 
     def _rows(self) -> Rows:
         pairs = []
@@ -208,11 +238,13 @@ class Pairing(Result):
             if gain == 0:
                 text += "; it works only through the other loops"
             pairs.append((output, text))
-        return [
-            *pairs,
+        pairs += [
             ("RGA number", number(self.rga_number)),
             ("Niederlinski", number(self.niederlinski)),
         ]
+        if self.confidence is not None:
+            pairs.append(("confidence", f"best on {self.confidence:.0%} of the plausible plants"))
+        return pairs
 
 
 def pairings(plant: Plant, omega: float = 0, *, count: int | None = None) -> list[Pairing]:
@@ -230,13 +262,27 @@ def pairings(plant: Plant, omega: float = 0, *, count: int | None = None) -> lis
     >>> ll.mimo.pairings([[1, 5], [4, -1]])[0].inputs
     (1, 0)
     """
-    system = as_plant(plant)
-    most = None if count is None else whole_number("count", count)
-    found, is_complete = _core.pairings(system, omega, most)
+    found, is_complete = ranked_pairings(
+        plant, omega, None if count is None else whole_number("count", count)
+    )
     if not is_complete:
         text = "the search was cut short, so there may be more pairings, all worse than these"
         announce([Doubt("search_cut_short", text)])
-    announce(zero_warnings(system))
+    announce(zero_warnings(as_plant(plant)))
+    announce(doubts_on("the best pairing", found[0].confidence if found else None))
+    return found
+
+
+def ranked_pairings(plant: Plant, omega: float, most: int | None) -> tuple[list[Pairing], bool]:
+    """And whether the search was complete."""
+    system = as_plant(plant)
+    found, is_complete = _core.pairings(system, omega, most)
+
+    def confidence(inputs: list[int]) -> float | None:
+        return share_agreeing(
+            plant, lambda other: inputs in [each[0] for each in _core.pairings(other, omega, 1)[0]]
+        )
+
     return [
         Pairing(
             tuple(inputs),
@@ -244,9 +290,10 @@ def pairings(plant: Plant, omega: float = 0, *, count: int | None = None) -> lis
             tuple(gain if omega else gain.real for gain in gains),
             distance,
             index,
+            confidence(inputs),
         )
         for inputs, gains, distance, index in found
-    ]
+    ], is_complete
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -291,7 +338,15 @@ def singular_values(
     """
     system = scaled(as_plant(plant), input_scales, output_scales)
     points = real_vector("omega", bode(system).omega) if omega is None else omega
-    return SingularValues(*_at(points, lambda w: _core.principal_gains(system, w)))
+    found = SingularValues(*_at(points, lambda w: _core.principal_gains(system, w)))
+
+    def agrees(other: System) -> bool:
+        own = _core.principal_gains(scaled(other, input_scales, output_scales), float(found.omega))
+        return bool(own[-1] / _SAME_SIZE <= found.values[-1] <= own[-1] * _SAME_SIZE)
+
+    if found.omega.ndim == 0:
+        warn_if_open(plant, "the smallest singular value", agrees)
+    return found
 
 
 def resiliency(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 from numpy.typing import ArrayLike
 
@@ -14,7 +14,11 @@ from .._base.errors import Doubt, InputError, refuse_unused
 from .._core import System
 from .._fitting.matrix_fit import MatrixFit
 from .._systems.like import SystemLike
-from .._tuning.plants import NOISE_BUDGET, Rig, require_one_time_unit
+from .._tuning.cascade import Targets
+from .._tuning.description import Target
+from .._tuning.installation import Installation
+from .._tuning.law import Law
+from .._tuning.plants import NOISE_BUDGET, Rig, installed, require_one_time_unit
 from ._arguments import Plant, as_plant, is_system, scaled, scales
 
 Listed: TypeAlias = "Plant | Sequence[SystemLike]"
@@ -28,6 +32,12 @@ class MatrixPlants:
     group_sizes: tuple[int, ...]
     rigs: tuple[Rig, ...] = ()
     warnings: tuple[Doubt, ...] = ()
+    installations: tuple[Installation | None, ...] = ()
+    """For each loop."""
+
+    @property
+    def laws(self) -> list[Law]:
+        return [Law() if each is None else each.law for each in self.installations]
 
     def scaled(
         self, input_scales: ArrayLike | None, output_scales: ArrayLike | None
@@ -45,12 +55,19 @@ class MatrixPlants:
         )
 
 
-def matrix_plants(plant: Listed, noise_budget: float | None) -> MatrixPlants:
-    budget = None if noise_budget is None else positive("noise_budget", noise_budget)
+def as_list(plant: Listed) -> list[MatrixFit | System]:
     # A list of lists, or of rows of gains, is one matrix.
     is_list = isinstance(plant, list | tuple) and any(map(is_system, plant))
     listed: Sequence[Plant] = plant if is_list else [plant]  # type: ignore[assignment]
-    models = [as_plant(item, "each plant" if is_list else "plant") for item in listed]
+    name = "each plant" if is_list else "plant"
+    return [item if isinstance(item, MatrixFit) else as_plant(item, name) for item in listed]
+
+
+def matrix_plants(
+    listed: Sequence[Plant], noise_budget: float | None, target: Targets
+) -> MatrixPlants:
+    budget = None if noise_budget is None else positive("noise_budget", noise_budget)
+    models = [as_plant(item) for item in listed]
     _require_one_square_shape(models)
     fits = [item for item in listed if isinstance(item, MatrixFit)]
     require_one_time_unit(fit.log for fit in fits)
@@ -63,12 +80,28 @@ def matrix_plants(plant: Listed, noise_budget: float | None) -> MatrixPlants:
     ]
     loops = range(models[0].shape[0])
     rigs = [_core.strictest_rig([_rig(fit, loop, budget) for fit in fits]) for loop in loops]
+    installations = []
+    for loop, device in enumerate(_devices(target, len(loops))):
+        logs = [fit.log._selected([loop], [loop]) for fit in fits]
+        bare = len(listed) - len(fits)
+        installation, own = (None, []) if device is None else installed(device, logs, bare)
+        installations.append(installation)
+        doubts += own
     return MatrixPlants(
         tuple(system for group in groups for system in group),
         tuple(map(len, groups)),
         tuple(rig for rig in rigs if rig is not None),
         tuple(doubts),
+        tuple(installations),
     )
+
+
+def _devices(target: Targets, loops: int) -> list[Target | str | None]:
+    if not isinstance(target, list | tuple):
+        return [cast("Target | str | None", target)] * loops
+    if len(target) != loops:
+        raise InputError(f"target must be one device or {loops}, got {len(target)}")
+    return list(target)
 
 
 def _require_one_square_shape(models: Sequence[System]) -> None:

@@ -26,6 +26,7 @@ from ._arguments import (
     scaled,
     scales,
 )
+from ._open_answers import warn_if_open
 
 
 def _decibels(gain: float) -> float:
@@ -115,6 +116,8 @@ def nyquist(plant: Plant, controllers: Controllers) -> MultiloopNyquist:
     stable, count, verdict = _core.multiloop_verdict(system, each)
     if count is None:
         verdict += "; give each derivative a filter"
+    what = "whether these loops are stable"
+    warn_if_open(plant, what, lambda other: _core.multiloop_verdict(other, each)[0] == stable)
     return MultiloopNyquist(stable, math.inf if count is None else count, verdict, system, each)
 
 
@@ -286,10 +289,13 @@ def integrity(plant: Plant, controllers: Controllers) -> Integrity:
     """Whether the other loops stay stable when an operator puts any one in manual."""
     whole = nyquist(plant, controllers)
     each = whole.controllers
-    return Integrity(
-        whole.stable,
-        {
-            name: nyquist(whole.plant, [*each[:i], 0, *each[i + 1 :]]).stable
+
+    def in_manual(system: System) -> dict[str, bool]:
+        return {
+            name: nyquist(system, [*each[:i], 0, *each[i + 1 :]]).stable
             for i, name in enumerate(whole.plant.outputs)
-        },
-    )
+        }
+
+    found = in_manual(whole.plant)
+    warn_if_open(plant, "which loops may go to manual", lambda other: in_manual(other) == found)
+    return Integrity(whole.stable, found)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Literal, cast
 
@@ -10,17 +13,23 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._base.arrays import Floats, real_array, real_vector
-from .._base.errors import Doubt, InputError, announce
+from .._base.errors import Doubt, InputError, LagloopError, announce
 from .._base.lazy import lazy
-from .._base.result import Result, Rows, number
-from .._base.views import Panels, Where, draw
+from .._base.result import Result, Rows, number, unit_rows
+from .._base.views import Panels, Where, draw, write_report
 from .._core import PID, System
+from .._fitting.matrix_fit import MatrixFit
 from .._systems.like import SystemLike
+from .._tuning.cascade import Targets
+from .._tuning.entry import Entry
+from .._tuning.installation import Installation
 from .._tuning.plants import NOISE_BUDGET
 from ._arguments import Controllers, Plant, as_pids, as_plant, loop_names, scales
 from ._found import Multiloop
-from ._plants import Listed, matrix_plants
-from ._stability import MultiloopNyquist, nyquist
+from ._interaction import Pairing
+from ._pairing import chosen_pairing
+from ._plants import Listed, as_list, matrix_plants
+from ._stability import MultiloopNyquist, integrity, nyquist
 from ._zeros import zero_warnings
 
 
@@ -40,6 +49,9 @@ class MultiloopTuning(Result):
     output_noise
         From `tune` on a fit: the standard deviation that each sensor's noise gives the output of
         its controller.
+    pairing
+        From `tune` on a fit: the `Pairing` that the loops have, with its confidence. ``plant`` has
+        it on the diagonal. It is None for one with a negative relative gain.
     """
 
     controllers: list[PID]
@@ -50,9 +62,13 @@ class MultiloopTuning(Result):
     notes: tuple[str, ...]
     warnings: tuple[Doubt, ...]
     output_noise: Floats | None = field(default=None, kw_only=True)
+    pairing: Pairing | None = field(default=None, kw_only=True)
     _worst_ms: float | None = field(default=None, kw_only=True)
+    _stable_in_manual: tuple[bool, ...] = field(default=(), kw_only=True)
+    _installations: tuple[Installation | None, ...] = field(default=(), kw_only=True)
+    _fit: MatrixFit | None = field(default=None, kw_only=True)
 
-    _derived = "stable ms worst_ms iae"
+    _derived = "stable ms worst_ms iae settings paste direction in_manual"
 
     @property
     def stable(self) -> bool:
@@ -69,6 +85,35 @@ class MultiloopTuning(Result):
         """The highest ``ms`` on any plant that `tune` was given or, for a fit, on any plausible
         plant with the hold. It is infinite if the loops are not stable."""
         return self._worst_ms or (self.ms if self.stable else np.inf)
+
+    @property
+    def _entries(self) -> list[Entry]:
+        devices = self._installations or (None,) * len(self.controllers)
+        names = zip(self.plant.inputs, self.plant.outputs, strict=True)
+        return list(map(Entry, self.controllers, devices, names))
+
+    @property
+    def settings(self) -> list[dict[str, float]]:
+        """For each loop, the numbers to enter, as in `Tuning`."""
+        return [entry.settings for entry in self._entries]
+
+    @property
+    def paste(self) -> list[str]:
+        """For each loop, those as text for its device."""
+        return [entry.paste for entry in self._entries]
+
+    @property
+    def direction(self) -> list[str]:
+        """For each loop, the direction of action."""
+        return [entry.direction for entry in self._entries]
+
+    @lazy
+    def in_manual(self) -> dict[str, bool]:
+        """By output name: whether the rest is stable while that loop is in manual, on every plant
+        that `tune` was given."""
+        if self._stable_in_manual:
+            return dict(zip(self.plant.outputs, self._stable_in_manual, strict=True))
+        return integrity(self.plant, self.controllers).in_manual
 
     @lazy
     def iae_by_path(self) -> Floats:
@@ -141,7 +186,37 @@ class MultiloopTuning(Result):
             rows.append(("output noise", ", ".join(f"{each:.3g}" for each in self.output_noise)))
         if self.factor is not None:
             rows.append(("factor", number(self.factor)))
+        if self.pairing is not None:
+            rows.append(
+                ("pairing", f"the best on {self.pairing.confidence:.0%} of the plausible plants")
+            )
+        if self._stable_in_manual:
+            rows.append(("in manual", self._in_manual_in_words()))
+        if self._fit is not None or any(self._installations):
+            for loop, entry in zip(loop_names(self.plant), self._entries, strict=True):
+                lines = [entry.paste, entry.direction] if entry.installation else [entry.direction]
+                rows.append((loop, "\n".join(lines)))
+            rows += dict.fromkeys(row for entry in self._entries for row in entry.cautions)
+            rows += unit_rows(None if self._fit is None else self._fit.log.time_unit)
         return rows + [("note", text) for text in self.notes]
+
+    def _speed(self, loop: int) -> float:
+        """The frequency at which a loop on its own crosses over."""
+        with suppress(LagloopError):
+            crossings = _core.margins(self.plant[loop, loop] * self.controllers[loop])
+            return float(max(crossings.phase_margin_frequencies, default=0))
+        return 0.0
+
+    def _in_manual_in_words(self) -> str:
+        needed = [name for name, is_stable in self.in_manual.items() if not is_stable]
+        if not needed:
+            return "the rest stays stable with any one loop in manual"
+        return f"the rest may NOT be stable with {' or '.join(needed)} in manual"
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Writes one self-contained HTML page: the scheme, each loop's settings, the order in
+        which to commission them, and the evidence."""
+        write_report(self, path)
 
     def plot(self, ax: Where = None) -> Panels:
         """Draws the responses to each set point and each load, with a row of axes for each
@@ -167,12 +242,16 @@ def _checked(
         kept,
         output_noise=found.output_noise,
         _worst_ms=found.worst_ms,
+        _stable_in_manual=tuple(found.stable_in_manual),
     )
 
 
 def evaluate(plant: Plant, controllers: Controllers) -> MultiloopTuning:
     """The check, figures and plots of a tuning, for PID controllers of your own."""
-    return _checked("evaluate", as_plant(plant), Multiloop(as_pids(controllers), None, [], ()))
+    pids = as_pids(controllers)
+    return _checked(
+        "evaluate", as_plant(plant), Multiloop(pids, None, [], ()), nyquist(plant, pids)
+    )
 
 
 def blt(plant: Plant) -> MultiloopTuning:
@@ -244,6 +323,8 @@ def tune(
     input_scales: ArrayLike | None = None,
     output_scales: ArrayLike | None = None,
     noise_budget: float | None = NOISE_BUDGET,
+    target: Targets = None,
+    pairing: Literal["diagonal", "best"] | Pairing | Sequence[int] = "diagonal",
 ) -> MultiloopTuning:
     """The multiloop PI or PID with the least summed load IAE, under a bound on the sensitivity.
 
@@ -264,21 +345,50 @@ def tune(
     noise_budget
         For a fit: the most ``output_noise`` of each controller, as a share of its input's range in
         the log. None lifts the limit.
+    target
+        The device of every loop, or one for each. A sampled law is taken as a continuous one with
+        its delay, which holds for a loop that is well slower than its sampling.
+    pairing
+        The input for each output: its own index, the first of `pairings`, or as given.
     """
-    plants = matrix_plants(plant, noise_budget)
+    listed = as_list(plant)
+    chosen, paired, doubts = chosen_pairing(listed[0], pairing)
+    if chosen is not None:
+        if input_scales is not None:
+            input_scales = scales("input_scales", input_scales, as_plant(listed[0]).shape[1])[
+                chosen
+            ]
+        listed = [each[:, chosen] for each in listed]
+    plants = matrix_plants(listed, noise_budget, target)
     system, size = plants.systems[0], plants.systems[0].shape[0]
     in_scales = plants.scaled(input_scales, output_scales)
     found = _core.multiloop_robust(in_scales, controller, ms, derivative_filter)
-    test = nyquist(in_scales.systems[0], found.controllers)
+    test = nyquist(*found.as_run or (in_scales.systems[0], found.controllers))
     inputs = scales("input_scales", input_scales, size)
     units = inputs / scales("output_scales", output_scales, size)
     in_units = replace(
         found,
         controllers=[
-            PID(unit * pid.kp, unit * pid.ki, unit * pid.kd, pid.tf)
-            for unit, pid in zip(units, found.controllers, strict=True)
+            PID(
+                unit * pid.kp,
+                unit * pid.ki,
+                unit * pid.kd,
+                pid.tf,
+                c=1 if device is None else device.target.derivative_on_error,
+            )
+            for unit, pid, device in zip(
+                units, found.controllers, plants.installations, strict=True
+            )
         ],
         output_noise=None if found.output_noise is None else inputs * found.output_noise,
-        warnings=found.warnings + plants.warnings,
+        warnings=(*found.warnings, *plants.warnings, *doubts),
     )
-    return _checked("tune", system, in_units, test)
+    design = replace(
+        _checked("tune", system, in_units, test),
+        pairing=paired,
+        _installations=plants.installations,
+        _fit=listed[0] if len(listed) == 1 and isinstance(listed[0], MatrixFit) else None,
+    )
+    for entry in design._entries:
+        entry.require_enterable()
+    return design

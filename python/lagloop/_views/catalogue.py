@@ -5,7 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from . import design, diagram, fit, frequency, locus, loop, mimo, operating, reduction, sweep, time
+from . import (
+    design,
+    diagram,
+    fit,
+    frequency,
+    locus,
+    loop,
+    mimo,
+    operating,
+    reduction,
+    schemes,
+    sweep,
+    time,
+)
 from .fonts import add_fallbacks
 
 
@@ -27,6 +40,8 @@ for function in (
     reduction.draw_reduction,
     loop.draw_tuning,
     operating.draw_schedule,
+    schemes.draw_cascade,
+    schemes.draw_feedforward,
     design.draw_comparison,
     sweep.draw_sweep,
     mimo.draw_gains,

@@ -1,90 +1,49 @@
 """A tuning as one self-contained HTML page."""
 
-import base64
 import dataclasses
-import io
 import math
 import os
 from collections.abc import Iterator
+from functools import singledispatch
 from html import escape
 
 from matplotlib.figure import Figure
 
 from .._base.arrays import real_pair
 from .._base.errors import InputError
-from .._base.files import write_whole
-from .._base.result import Rows, number
+from .._base.result import number
 from .._core import __version__
 from .._tuning.description import Target
 from .._tuning.schedule import scheduled
 from .._tuning.tuning import Tuning
+from . import scheme_report as schemes
 from .before_after import Trial, figure_of
 from .fit import draw_fit
-from .fonts import add_fallbacks
 from .loop import draw_nyquist_curves
 from .operating import draw_gain
-
-_STYLE = """
-body { font: 16px/1.45 system-ui, sans-serif; color: #1c2128; background: #fff;
-  max-width: 70rem; margin: 0 auto; padding: 0 1rem 2rem; overflow-wrap: anywhere; }
-h2 { border-bottom: 1px solid #d0d7de; margin-top: 2rem; }
-pre { background: #f3f5f7; padding: .8rem; white-space: pre-wrap; }
-table { border-collapse: collapse; }
-th, td { text-align: left; vertical-align: top; padding: .2rem 1rem .2rem 0; white-space: pre-line;
-} th { overflow-wrap: normal; }
-tr + tr { border-top: 1px solid #eaeef2; }
-figure { margin: 0; }
-figcaption { color: #57606a; font-size: .9rem; }
-img { width: 100%; }
-.pair { display: grid; gap: 1.5rem; align-items: start;
-  grid-template-columns: repeat(auto-fit, minmax(min(22rem, 100%), 1fr)); }
-.pair + .pair, table + .pair { margin-top: 1.5rem; }
-.verdict { padding: .8rem; border-left: .4rem solid; }
-.good { background: #e6f6ea; border-color: #1a7f37; }
-.doubtful { background: #fff6d6; border-color: #9a6700; }
-.unsafe { background: #ffe9e7; border-color: #cf222e; }
-"""
-
-
-def _table(rows: list[list[str]] | Rows, heading: list[str] | None = None) -> str:
-    def line(cells: list[str] | tuple[str, str], tag: str) -> str:
-        rest = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells[1:])
-        return f"<tr><th>{escape(cells[0])}</th>{rest}</tr>"
-
-    head = line(heading, "th") if heading else ""
-    return f"<table>{head}{''.join(line(row, 'td') for row in rows)}</table>"
-
-
-def _list(items: list[str]) -> str:
-    return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>" if items else ""
-
-
-def _picture(figure: Figure, caption: str) -> str:
-    image = io.BytesIO()
-    add_fallbacks(figure)
-    figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
-    source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
-    text = escape(caption)
-    return f'<figure><img alt="{text}" src="{source}"><figcaption>{text}</figcaption></figure>'
-
-
-def _pair(*parts: str) -> str:
-    return f'<div class="pair">{"".join(parts)}</div>'
+from .page import bullets, pair, picture, table, verdict, write_page
+from .sketch import Chain, sketch
 
 
 def _verdict(tuning: Tuning) -> str:
-    fit, worst = tuning._given.fit, tuning.worst_ms
-    kind, text = "good", f"The loop is stable, with Ms at most {worst:.2f}"
-    if fit is not None:
-        text += " on the plants that could have made the log"
-    if not (tuning.margins.stable and math.isfinite(worst)):
-        kind, text = "unsafe", "Do not use these settings: the loop is not stable on every plant"
-    elif worst > 2.001:
-        kind, text = "doubtful", f"{text}, which is little margin"
-    elif tuning.warnings:
-        kind, text = "doubtful", f"{text}; read the warnings"
+    fit, worst = tuning._given.fit, tuning.worst_ms if tuning.margins.stable else math.inf
     log = "" if fit is None else f"<br>The log is <b>{fit.verdict}</b>: {escape(fit.reason)}."
-    return f'<p class="verdict {kind}"><b>Verdict.</b> {text}.{log}</p>'
+    return verdict(worst, bool(tuning.warnings), fit is not None, more=log)
+
+
+def _scheme(tuning: Tuning) -> Iterator[str]:
+    if tuning.feedforwards:
+        moved, read = tuning._entry.names
+        yield "<h2>Scheme</h2>"
+        yield sketch([Chain([("PID", read)], moved, list(tuning.feedforwards))], [read])
+
+
+def _feedforward(tuning: Tuning) -> Iterator[str]:
+    for each in tuning.feedforwards.values():
+        yield from schemes.feedforward_parts(each)
+    if tuning.feedforwards:
+        first = "With the feedforward off, enter the PID's settings and put the loop in automatic."
+        yield schemes.commissioning([first, *schemes.feedforward_steps(list(tuning.feedforwards))])
 
 
 def _settings(tuning: Tuning) -> Iterator[str]:
@@ -97,9 +56,9 @@ def _settings(tuning: Tuning) -> Iterator[str]:
             ("law", "kp + ki/s + kd s/(tf s + 1)"),
             ("times in", tuning.time_unit or "the plant's unit"),
         ]
-    yield _table([*rows, ("direction", tuning.direction)])
+    yield table([*rows, ("direction", tuning.direction), *tuning._surge_rows()])
     if device is not None:
-        yield _list([*device.traps, *(f"not confirmed: {text}" for text in device.unconfirmed)])
+        yield bullets([*device.traps, *(f"not confirmed: {text}" for text in device.unconfirmed)])
 
 
 def _data(tuning: Tuning) -> Iterator[str]:
@@ -110,9 +69,9 @@ def _data(tuning: Tuning) -> Iterator[str]:
     figure = Figure(figsize=(6.4, 4.2 * len(fit.logs)), layout="constrained")
     draw_fit(fit, figure.subplots(len(fit.logs)))
     yield "<h2>Data and fit</h2>"
-    yield _pair(
-        _picture(figure, "The log, the model and the plausible plants."),
-        _table(fit.log._rows() + fit._rows()),
+    yield pair(
+        picture(figure, "The log, the model and the plausible plants."),
+        table(fit.log._rows() + fit._rows()),
     )
 
 
@@ -123,17 +82,17 @@ def _schedule(tuning: Tuning) -> Iterator[str]:
         return
     figure = Figure(figsize=(6.4, 4.2), layout="constrained")
     draw_gain(fit, figure.subplots())
-    parts = [_picture(figure, "The plant's steady gain at each operating point.")]
+    parts = [picture(figure, "The plant's steady gain at each operating point.")]
     if tuning._schedule:
-        heading, *rows = (table := scheduled(fit, tuning._schedule))._table()
-        parts.append(f"<div>{_table(rows, heading)}{_table(table._rows())}</div>")
+        heading, *rows = (found := scheduled(fit, tuning._schedule))._table()
+        parts.append(f"<div>{table(rows, heading)}{table(found._rows())}</div>")
     yield "<h2>Across the range</h2><p>The settings above hold over all of it. "
     yield (
         "A schedule does better, if the device can switch its gains.</p>"
         if tuning._schedule
         else "</p>"
     )
-    yield _pair(*parts)
+    yield pair(*parts)
 
 
 def _responses(tuning: Tuning, limits: tuple[float, float] | None) -> Iterator[str]:
@@ -145,28 +104,28 @@ def _responses(tuning: Tuning, limits: tuple[float, float] | None) -> Iterator[s
     )
     yield f"<h2>{'Before and after' if tuning.current else 'Responses'}</h2>"
     yield f"<p>Simulated on the model. {within}</p>"
-    yield _pair(
-        _picture(
+    yield pair(
+        picture(
             figure_of(tuning, trial, (trial.setpoint, 0)),
             f"A set-point step of {trial.setpoint:.3g}.",
         ),
-        _picture(
+        picture(
             figure_of(tuning, trial, (0, trial.load)), f"A load of {trial.load:.3g} at the input."
         ),
     )
     curves = Figure(figsize=(5.6, 4.6), layout="constrained")
     draw_nyquist_curves(tuning, curves.subplots())
     pictures = [
-        _picture(curves, "Nyquist curves. The further they stay from -1, the more robust the loop.")
+        picture(curves, "Nyquist curves. The further they stay from -1, the more robust the loop.")
     ]
     if tuning._given.rig is not None:
         noisy = figure_of(tuning, trial, (0, trial.load), noisy=True)
         pictures.insert(
             0,
-            _picture(noisy, "That load again, with the sensor's noise in the controller's output."),
+            picture(noisy, "That load again, with the sensor's noise in the controller's output."),
         )
     yield f"<h2>{'Noise and robustness' if len(pictures) > 1 else 'Robustness'}</h2>"
-    yield _pair(*pictures, _figures(tuning))
+    yield pair(*pictures, _figures(tuning))
 
 
 def _figures(tuning: Tuning) -> str:
@@ -193,14 +152,14 @@ def _figures(tuning: Tuning) -> str:
     ]
     shown = [each for each in (tuning.current, tuning) if each is not None]
     rows = [list(row) for row in zip(labels, *map(column, shown), strict=True)]
-    return _table(rows, ["", "installed", "new"] if tuning.current else None)
+    return table(rows, ["", "installed", "new"] if tuning.current else None)
 
 
 def _closing(tuning: Tuning, command: str | None) -> Iterator[str]:
     fit = tuning._given.fit
     earlier = () if fit is None else fit.log.warnings + fit.warnings
-    yield "<h2>Warnings</h2>" + (_list([*earlier, *tuning.warnings]) or "<p>None.</p>")
-    yield f"<h2>Notes</h2>{_list(list(tuning.notes))}" if tuning.notes else ""
+    yield "<h2>Warnings</h2>" + (bullets([*earlier, *tuning.warnings]) or "<p>None.</p>")
+    yield f"<h2>Notes</h2>{bullets(list(tuning.notes))}" if tuning.notes else ""
     rows = [("lagloop", __version__), *tuning._options.items()]
     if fit is not None:
         rows += [("columns", ", ".join(fit.log.names)), ("u_before", number(fit.u_before))]
@@ -217,10 +176,11 @@ def _closing(tuning: Tuning, command: str | None) -> Iterator[str]:
     yield (
         "<h2>To reproduce it</h2>"
         + (f"<pre>{escape(command)}</pre>" if command else "")
-        + _table(rows)
+        + table(rows)
     )
 
 
+@singledispatch
 def write(
     tuning: Tuning,
     path: str | os.PathLike[str],
@@ -234,17 +194,22 @@ def write(
         if not -math.inf < low < high < math.inf:
             raise InputError(f"actuator_range must be finite and apart, got {actuator_range}")
         limits = (low, high)
-    title = escape("PID tuning" + (f": {fit.log.names[2]} by {fit.log.names[1]}" if fit else ""))
-    parts = [
-        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
-        _verdict(tuning),
-        *_settings(tuning),
-        *_data(tuning),
-        *_schedule(tuning),
-        *_responses(tuning, limits),
-        *_closing(tuning, command),
-        "</body></html>\n",
-    ]
-    write_whole(path, "\n".join(parts))
+    write_page(
+        path,
+        f"{fit.log.names[2]} by {fit.log.names[1]}" if fit else "",
+        [
+            _verdict(tuning),
+            *_scheme(tuning),
+            *_settings(tuning),
+            *_feedforward(tuning),
+            *_data(tuning),
+            *_schedule(tuning),
+            *_responses(tuning, limits),
+            *_closing(tuning, command),
+        ],
+    )
+
+
+for function in (schemes.write_cascade, schemes.write_feedforward, schemes.write_multiloop):
+    # Each writes what its first parameter is annotated with.
+    write.register(function)

@@ -99,7 +99,7 @@ def test_a_window_may_be_typed_loosely():
     assert_array_equal(read(stamped("%Y-%m-%d %H:%M:%S"), window=("12am", None)).y, Y[30:])
 
 
-@pytest.mark.parametrize("flag", ["--input", "--output"])
+@pytest.mark.parametrize("flag", ["--time", "--setpoint"])
 def test_a_second_column_for_a_role_is_an_error(capsys, flag):
     with pytest.raises(SystemExit):
         main(["tune", ll.example_log(), flag, "1", flag, "2"])

@@ -8,10 +8,10 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .._base.errors import InputError, LagloopError, LagloopWarning
+from .._base.errors import InputError, LagloopError, LagloopWarning, refuse_unused
 from .flags import parser
 from .job import Job
-from .many import INTERRUPTED, summarise
+from .many import INTERRUPTED, files, summarise
 from .outputs import plot_file, require_replaceable
 
 
@@ -23,13 +23,23 @@ def _expand_home(options: argparse.Namespace) -> None:
             setattr(options, flag, os.path.expanduser(path))
 
 
-def _tune(options: argparse.Namespace, command: str) -> int:
-    _expand_home(options)
-    job, (path, *more) = Job(options, command), options.logs
-    if more or options.summary or os.path.isdir(path):
-        if options.schedule:
-            raise InputError("--schedule is for one log; the report of each of many has its table")
-        return summarise(job, options)
+def _one_source(options: argparse.Namespace) -> str | list[str] | None:
+    """The file or the files of the one log; None if there are many logs."""
+    path, *more = options.logs
+    if not (more or options.summary or os.path.isdir(path)):
+        return str(path)
+    paths = list(files(options))
+    if options.join:
+        refuse_unused("files that are joined", (), **{"--summary": options.summary})
+        return paths
+    from .._logs.reader.assembly import holds_one_signal
+
+    may_be_parts = len(paths) > 1 and options.step_size is None and not options.summary
+    return paths if may_be_parts and all(map(holds_one_signal, paths)) else None
+
+
+def _checked_plot(options: argparse.Namespace) -> str | None:
+    """The plot's file, once it is sure that every output may be written."""
     plot = plot_file(options.plot) if options.plot else None
     if plot:
         require_replaceable(plot, "plot")
@@ -37,7 +47,29 @@ def _tune(options: argparse.Namespace, command: str) -> int:
         require_replaceable(options.report, "report")
     if plot and options.report and os.path.realpath(plot) == os.path.realpath(options.report):
         raise InputError(f"--plot and --report both name {plot}")
-    fit = job.fit(path)
+    return plot
+
+
+def _tune(options: argparse.Namespace, command: str) -> int:
+    _expand_home(options)
+    for flag in ("input", "output", "disturbance"):
+        if columns := getattr(options, flag):
+            setattr(options, flag, list(dict.fromkeys(columns)))
+    source = _one_source(options)
+    if options.cascade or any(len(given or ()) > 1 for given in (options.input, options.output)):
+        if source is None:
+            raise InputError("several loops need one log; if the files are its signals, add --join")
+        from .schemes import tune_scheme
+
+        tune_scheme(options, source, _checked_plot(options), command)
+        return 0
+    job = Job(options, command)
+    if source is None:
+        if options.schedule:
+            raise InputError("--schedule is for one log; the report of each of many has its table")
+        return summarise(job, options)
+    plot = _checked_plot(options)
+    fit = job.fit(source)
     # The fit is worth having even if no controller meets the bound.
     if not options.json:
         print(fit.log, fit, sep="\n\n", end="\n\n")

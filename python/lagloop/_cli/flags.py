@@ -57,10 +57,19 @@ def _add_log(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("the log (columns by name, or by index from 0)").add_argument
     column = partial(add, action=_Once, metavar="COLUMN")
     column("--time", help="its unit is that of every time in the result")
-    column("--input", help="what drives the plant")
-    column("--output", help="what is measured")
+    columns = partial(add, action="append", metavar="COLUMN")
+    columns("--input", help="what drives the plant; may be repeated, for several loops")
+    columns("--output", help="what is measured; may be repeated")
+    columns("--disturbance", help="a measured disturbance, to feed forward; may be repeated")
     column("--setpoint", help="the set point, if the loop was in automatic")
-    add("--u-before", type=float, metavar="U", help="the input before the first row, if it differs")
+    add("--join", action="store_true", help="the files are one log, each with its own times")
+    add(
+        "--u-before",
+        type=float,
+        action="append",
+        metavar="U",
+        help="the input before the first row, if it differs; once, or for each input",
+    )
     add("--step-size", type=float, metavar="SIZE", help="the step, if there is no input column")
     add("--step-time", type=float, metavar="T", help="when it came (default: at the first row)")
     add("--sample-time", type=float, metavar="DT", help="between rows, if there is no time column")
@@ -95,7 +104,8 @@ def _add_design(command: argparse.ArgumentParser) -> None:
     add("--model", default="auto", choices=get_args(Kind))
     add("--zero", action="store_const", const=True, help="give the model a zero")
     add("--method", default="robust", choices=OPTIONS, metavar="NAME", help=", ".join(OPTIONS))
-    add("--controller", default="pid", choices=["p", "pd", "pi", "pid"])
+    add("--controller", choices=["p", "pd", "pi", "pid"], help="pid, or pi for several loops")
+    add("--cascade", action="store_true", help="the first --output is inner, the second outer")
     add(
         "--noise-budget",
         type=_share_or_none,
@@ -113,11 +123,18 @@ def _add_device(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("the controller that will run it").add_argument
     add("--target", choices=DEVICES, metavar="NAME", help=", ".join(DEVICES))
     add("--device-sample-time", type=float, metavar="SECONDS", help="between its updates")
-    ends: dict[str, Any] = {"type": float, "nargs": 2, "metavar": ("LOW", "HIGH")}
+    ends: dict[str, Any] = {
+        "type": float,
+        "nargs": 2,
+        "metavar": ("LOW", "HIGH"),
+        "action": "append",
+    }
     add(
-        "--actuator-range", **ends, help="the log's input at the device's lowest and highest output"
+        "--actuator-range",
+        **ends,
+        help="the log's input at the device's lowest and highest output; once, or for each input",
     )
-    add("--sensor-range", **ends, help="the ends of the sensor's span")
+    add("--sensor-range", **ends, help="the ends of the sensor's span; once, or for each output")
     add(
         "--target-option",
         action="append",

@@ -11,6 +11,7 @@ from .._base.views import write_report
 from .._core import as_system
 from .._fitting.fit import Fit
 from .._fitting.identify import identify
+from .._fitting.matrix_fit import MatrixFit
 from .._logs.reader import read_log
 from .._storage.files import load
 from .._tuning.description import Target
@@ -29,14 +30,23 @@ def _value(text: str) -> Any:
         return text
 
 
-def _device(options: argparse.Namespace) -> Target | None:
+def _own(flag: str, given: list[Any] | None, place: int, count: int) -> Any:
+    """The value of a flag that comes once for all signals, or once for each."""
+    if given is not None and len(given) not in (1, count):
+        times = "once" if count == 1 else f"once, or {count} times"
+        raise InputError(f"{flag} must be given {times}, got it {len(given)} times")
+    return None if given is None else given[place % len(given)]
+
+
+def device_of(options: argparse.Namespace, output: int = 0, input: int = 0) -> Target | None:
+    """That of the loop between two of the columns, by their places."""
+    inputs, outputs = (len(given or [0]) for given in (options.input, options.output))
+    actuator_range = _own("--actuator-range", options.actuator_range, input, inputs)
+    sensor_range = _own("--sensor-range", options.sensor_range, output, outputs)
     if options.target is None:
-        given = {
-            "--device-sample-time": options.device_sample_time,
-            "--sensor-range": options.sensor_range,
-        }
+        given = {"--device-sample-time": options.device_sample_time, "--sensor-range": sensor_range}
         given["--target-option"] = options.target_option or None
-        given["--actuator-range"] = None if options.report else options.actuator_range
+        given["--actuator-range"] = None if options.report else actuator_range
         refuse_unused("a tuning with no --target", (), **given)
         return None
     own = {
@@ -45,14 +55,20 @@ def _device(options: argparse.Namespace) -> Target | None:
     }
     try:
         return target(
-            options.target,
-            options.device_sample_time,
-            options.actuator_range,
-            options.sensor_range,
-            **own,
+            options.target, options.device_sample_time, actuator_range, sensor_range, **own
         )
     except TypeError as error:
         raise InputError(f"--target-option: {error}") from None
+
+
+def fitted(options: argparse.Namespace, source: str | list[str]) -> Fit | MatrixFit:
+    def single(given: Any) -> Any:
+        return given[0] if isinstance(given, list) and len(given) == 1 else given
+
+    names = list(inspect.signature(read_log).parameters)[1:]
+    log = read_log(source, **{name: single(getattr(options, name)) for name in names})
+    before = single(options.u_before)
+    return identify(log, options.model, before, zero=options.zero, exclude=options.exclude)
 
 
 def _current(words: list[str] | None, device: Target | None) -> dict[str, float] | None:
@@ -72,26 +88,22 @@ class Job:
     """A bad flag is an error here, before any log is read."""
 
     def __init__(self, options: argparse.Namespace, command: str) -> None:
-        self._options, self._command, device = options, command, _device(options)
+        self._options, self._command, device = options, command, device_of(options)
         if options.schedule and options.method != "robust":
             raise InputError(f"--schedule needs the method robust, got {options.method}")
         self._design: dict[str, Any] = {
-            name: getattr(options, name)
-            for name in (*METHOD_NUMBERS, "method", "controller", "noise_budget")
+            name: getattr(options, name) for name in (*METHOD_NUMBERS, "method", "noise_budget")
         }
         model = options.rule_model
         self._design |= {
             "model": None if model is None else as_system("--rule-model", load(model)),
+            "controller": options.controller or "pid",
             "target": device,
             "current": _current(options.current, device),
         }
 
-    def fit(self, path: str) -> Fit:
-        options, names = self._options, list(inspect.signature(read_log).parameters)[1:]
-        log = read_log(path, **{name: getattr(options, name) for name in names})
-        fit = identify(
-            log, options.model, options.u_before, zero=options.zero, exclude=options.exclude
-        )
+    def fit(self, source: str | list[str]) -> Fit:
+        fit = fitted(self._options, source)
         assert isinstance(fit, Fit), "each flag names one column"
         return fit
 
@@ -104,9 +116,8 @@ class Job:
 
     def write(self, fit: Fit, tuning: Tuning, plot: str | None, report: str | None) -> None:
         if report:
-            write_report(
-                tuning, report, actuator_range=self._options.actuator_range, command=self._command
-            )
+            limits = _own("--actuator-range", self._options.actuator_range, 0, 1)
+            write_report(tuning, report, actuator_range=limits, command=self._command)
         if plot:
             from .._views.loop import overview
 

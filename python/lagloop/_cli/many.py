@@ -39,7 +39,7 @@ _Outcome = tuple[dict[str, str], dict[str, Plain]]
 """A log's row of the table, and its JSON."""
 
 
-def _files(options: argparse.Namespace) -> Iterator[str]:
+def files(options: argparse.Namespace) -> Iterator[str]:
     summary = os.path.realpath(options.summary) if options.summary else None
     for given in options.logs:
         if not os.path.isdir(given):
@@ -111,7 +111,7 @@ def summarise(job: Job, options: argparse.Namespace) -> int:
     """The exit status is 1 if any log gave no controller."""
     if options.summary:
         require_replaceable(options.summary, "summary")
-    paths = list(_files(options))
+    paths = list(files(options))
     if not paths:
         raise InputError(f"there are no files in {', '.join(options.logs)}")
     names = [os.path.basename(path) for path in paths]

@@ -1,0 +1,106 @@
+"""Several loops from one log: a cascade, or one loop for each output."""
+
+import argparse
+import json
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import mimo
+from .._base.errors import InputError, refuse_unused
+from .._base.plain import Plain, plain
+from .._base.result import plain_warnings
+from .._base.views import write_report
+from .._fitting.matrix_fit import MatrixFit
+from .._tuning.cascade import Cascade, cascade
+from .flags import METHOD_NUMBERS
+from .job import device_of, fitted
+from .outputs import write_plot
+
+# Outputs whose ranges are within this factor are taken to be in like units.
+_LIKE_UNITS = 4
+
+
+def _require_known_flags(options: argparse.Namespace) -> None:
+    used = {"ms"} if options.cascade else {"ms", "derivative_filter"}
+    others = {
+        f"--{name.replace('_', '-')}": getattr(options, name) or None
+        for name in (*METHOD_NUMBERS, "schedule", "rule_model", "current")
+        if name not in used
+    }
+    others["--method"] = None if options.method == "robust" else options.method
+    refuse_unused("several loops", (), **others)
+    counts = len(options.input or [0]), len(options.output or [0])
+    if options.cascade and counts != (1, 2):
+        raise InputError("--cascade needs one --input, and --output twice: the inner one first")
+    if not options.cascade and counts[0] < counts[1]:
+        hint = "; for a cascade, add --cascade" if counts == (1, 2) else ""
+        raise InputError(f"each --output needs an --input of its own{hint}")
+    if counts[1] == 1:
+        raise InputError("one --output takes one --input; pass the others as --disturbance")
+
+
+def _cascade(options: argparse.Namespace, fit: MatrixFit) -> Cascade:
+    inner, outer = device_of(options), device_of(options, output=1)
+    return cascade(
+        fit,
+        ms=options.ms,
+        outer_controller=options.controller or "pid",
+        noise_budget=options.noise_budget,
+        target=(inner, outer and replace(outer, actuator_range=None)),
+    )
+
+
+def _multiloop(options: argparse.Namespace, fit: MatrixFit) -> mimo.MultiloopTuning:
+    given: dict[str, Any] = {
+        name: value
+        for name in ("controller", "ms", "derivative_filter")
+        if (value := getattr(options, name)) is not None
+    }
+    spans, notes = np.ptp(fit.predicted, axis=0), []
+    if spans.max() > _LIKE_UNITS * spans.min():
+        given |= {"output_scales": spans, "input_scales": np.ptp(fit.log.u, axis=0)}
+        notes.append(
+            "the outputs' units differ, so each signal counts in shares of its logged range"
+        )
+    if len(fit.log.inputs) != len(fit.log.outputs):
+        raise InputError("pass as many --input as --output, and any others as --disturbance")
+    best = next(iter(mimo.pairings(fit)), None)
+    inputs = range(len(spans)) if best is None else best.inputs
+    devices = [device_of(options, output, input) for output, input in enumerate(inputs)]
+    design = mimo.tune(
+        fit, noise_budget=options.noise_budget, target=devices, pairing="best", **given
+    )
+    return replace(design, notes=(*design.notes, *notes))
+
+
+def _as_data(fit: MatrixFit, design: Cascade | mimo.MultiloopTuning) -> dict[str, Plain]:
+    log, own = fit.log, fit.to_dict()
+    columns = {"time": log.names[0], "input": log.inputs, "output": log.outputs}
+    return design.to_dict() | {
+        "columns": plain(columns | {"disturbance": log.disturbances}),
+        "fit": {name: value for name, value in own.items() if name not in ("log", "predicted")},
+        "verdict": fit.verdict,
+        **plain_warnings(log.warnings + fit.warnings + design.warnings),
+    }
+
+
+def tune_scheme(
+    options: argparse.Namespace, source: str | list[str], plot: str | None, command: str
+) -> None:
+    _require_known_flags(options)
+    # A bad device is an error before the log is read.
+    device_of(options)
+    fit = fitted(options, source)
+    assert isinstance(fit, MatrixFit), "there are several outputs"
+    if not options.json:
+        print(fit.log, fit, sep="\n\n", end="\n\n")
+    design = _cascade(options, fit) if options.cascade else _multiloop(options, fit)
+    print(json.dumps(_as_data(fit, design), indent=2) if options.json else design)
+    if options.report:
+        write_report(design, options.report, command=command)
+    if plot:
+        from .._views.schemes import overview
+
+        write_plot(overview(fit, design), plot)

@@ -158,3 +158,11 @@ def test_the_command_prints_a_schedule_and_the_report_has_one(valve, tmp_path, c
     assert gains == sorted(gains, reverse=True)
     assert gains[0] > 2 * gains[-1]
     assert "A schedule does better" in page.read_text()
+
+
+def test_a_change_of_delay_that_the_log_leaves_open_is_among_the_plausible_plants():
+    t, inputs = np.arange(600.0), np.repeat([0.0, 1, 2, 3, 0], [40, 140, 140, 140, 140])
+    fit = fit_behind(ll.sopdt(1, 30, 6, 4), t, inputs, np.expm1(inputs / 2), 0.1)
+    delays = np.array([[plant.delay for plant in fit.at(input=at).plausible] for at in (2.7, 3)])
+    assert "delay by" not in str(fit)
+    assert 0 < np.mean(~np.isclose(*delays)) < 1

@@ -13,6 +13,8 @@ use crate::time::{Curve, Curves, Factors, Tail, ThirdOrder};
 const POINTS: usize = 5;
 /// The rows of the tables of the steady output and of the input curve.
 const TABLE_ROWS: usize = 41;
+/// The share of the draws that must have a term for it to be named.
+const SURE: f64 = 0.8;
 /// As a share of the input's range: more play than any linkage has.
 const STUCK_PLAY: f64 = 0.4;
 
@@ -187,7 +189,10 @@ impl Estimator<'_> {
         let changes = [
             ("gain", curves.input != Curve::default() || curves.output != Curve::default()),
             ("lag", curves.lag_by_level != 0.0 || curves.lag_by_input != 0.0),
-            ("delay", curves.delay_by_input != 0.0),
+            (
+                "delay",
+                self.band.share_with(|draw| draw.account.curves.delay_by_input != 0.0) > SURE,
+            ),
         ];
         Some(Nonlinearity {
             inputs: points.iter().map(|input| centre + half_width * input).collect(),

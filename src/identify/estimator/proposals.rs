@@ -12,7 +12,7 @@ use super::model::{Choice, Layout, curves};
 use super::problem::Problem;
 use crate::numeric::lanes::WIDTH;
 use crate::numeric::tempering::{Particle, Posterior};
-use crate::time::ThirdOrder;
+use crate::time::{Curves, ThirdOrder};
 
 /// Of the particles that have taken a branch, so many guide a move into it.
 const GUIDES: usize = 16;
@@ -30,6 +30,8 @@ const LEAST_REACH: f64 = 0.03;
 
 /// The share of the moves that change the nonlinear terms, if there are any.
 const MOVES_OF_CURVES: f64 = 0.4;
+/// The share of those that draw the change of the delay afresh.
+const MOVES_OF_THE_OPEN_TERM: f64 = 0.25;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Move {
@@ -74,6 +76,7 @@ impl Posterior for Sampler<'_> {
             .active_curves(&self.estimate.point)
             .into_iter()
             .for_each(|k| point[k] = rng.f64());
+        self.redraw_open_term(&mut point, rng);
         point
     }
 
@@ -86,7 +89,9 @@ impl Posterior for Sampler<'_> {
             return self.leaps.propose(self.problem, point, rng);
         }
         if !curves::is_linear(&point[self.problem.curves()]) && rng.f64() < MOVES_OF_CURVES {
-            self.evolve_curves(point, others, rng);
+            if !(rng.f64() < MOVES_OF_THE_OPEN_TERM && self.redraw_open_term(point, rng)) {
+                self.evolve_curves(point, others, rng);
+            }
             return Some(0.0);
         }
         let Problem { paths, experiments, .. } = self.problem;
@@ -103,7 +108,21 @@ impl Posterior for Sampler<'_> {
 }
 
 impl Sampler<'_> {
-    /// The terms themselves are the estimate's. Their sizes are tied to the plant's, so those may move along.
+    /// Where the gain or a lag changes with the operating point, the delay may too. A log often cannot
+    /// tell, and to leave that term out would then make the plants too sure. Returns whether it is open.
+    fn redraw_open_term(&self, point: &mut [f64], rng: &mut Rng) -> bool {
+        let part = self.problem.curves();
+        let others =
+            Curves { delay_by_input: 0.0, ..curves::curves(&self.estimate.point[part.clone()]) };
+        if others.vary() {
+            for k in [curves::DELAY.coordinate, curves::DELAY_BY_INPUT] {
+                point[part.start + k] = rng.f64();
+            }
+        }
+        others.vary()
+    }
+
+    /// The other terms are the estimate's. Their sizes are tied to the plant's, so those may move along.
     fn evolve_curves(&self, point: &mut [f64], others: &[Particle], rng: &mut Rng) {
         let mut moving = self.problem.active_curves(point);
         if rng.bool() {

@@ -163,3 +163,9 @@ def test_the_motor_with_a_tachometer_is_not_linear():
 def test_an_oven_that_was_not_at_rest_is_followed():
     log = ll.read_log(measured_log("oven_pid.csv"), sample_time=0.25, input=2, output=1, setpoint=0)
     assert ll.identify(log).rmse < 0.1
+
+
+def test_a_flow_loops_second_mode_is_found_without_its_last_row():
+    log = ll.read_log(measured_log("dcs_flow_setpoint_steps.txt"))
+    whole, cut = (ll.tune(ll.identify(log.window(None, end))).controller for end in log.t[:-3:-1])
+    assert (cut.kp, cut.ki) == pytest.approx((whole.kp, whole.ki), rel=0.2)

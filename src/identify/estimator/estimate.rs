@@ -18,7 +18,7 @@ pub const MOST_STEPS: usize = 60;
 const MOST_ROUNDS: usize = 4;
 /// A peak that is this far below the highest can still hold a share of the posterior.
 const RIVAL: f64 = 7.0;
-const MOST_RIVALS: usize = 3;
+const MOST_RIVALS: usize = 12;
 /// In log-likelihood. The sampler does not need the peak any closer.
 const TOLERANCE: f64 = 0.03;
 

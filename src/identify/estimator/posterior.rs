@@ -27,6 +27,8 @@ const BURN_IN: usize = 2;
 const STEADY: f64 = 0.02;
 const STEADY_WITH_HEAVY_TAILS: f64 = 0.014;
 const MOST_RUNS: usize = 32;
+/// So many of the estimate's rivals are explored at once, and the rest if the first runs do not settle it.
+const FIRST_RIVALS: usize = 3;
 /// A run that stays this far below another, in log-likelihood, has missed the plant.
 const CLEARLY_LIKELIER: f64 = 8.0;
 
@@ -41,15 +43,19 @@ pub struct Draw {
 
 pub fn sample(problem: &Problem, estimate: &Estimate) -> Result<Band> {
     let (mut runs, mut surveyed) = (Vec::new(), vec![Vec::new()]);
+    let mut rivals = estimate.rivals.iter();
     loop {
         let seeds = [runs.len() as u64, runs.len() as u64 + 1];
         let begun = threads::map(&seeds, true, |&seed| survey(problem, estimate, seed));
         let begun = begun.into_iter().collect::<Result<Vec<_>>>()?;
         surveyed[0].extend(begun.iter().flat_map(|(draws, _)| draws).cloned());
-        if runs.is_empty() {
-            let near = threads::map(&estimate.rivals, true, |peak| around(problem, estimate, peak));
-            surveyed.extend(near.into_iter().collect::<Result<Vec<_>>>()?);
-        }
+        let peaks = Vec::from_iter(rivals.by_ref().take(if runs.is_empty() {
+            FIRST_RIVALS
+        } else {
+            usize::MAX
+        }));
+        let near = threads::map(&peaks, true, |peak| around(problem, estimate, peak));
+        surveyed.extend(near.into_iter().collect::<Result<Vec<_>>>()?);
         let sampler = Sampler { problem, estimate, leaps: &Leaps::new(problem, &surveyed) };
         let run_on = |(draws, rng): &(Vec<Particle>, Rng)| {
             let (rng, effort) = (&mut rng.clone(), [KEPT[0], KEPT[1] * problem.paths]);

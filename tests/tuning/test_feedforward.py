@@ -60,7 +60,7 @@ def test_the_lead_is_bounded():
 
 def test_one_that_cannot_help_says_so():
     with pytest.warns(ll.LagloopWarning, match="hardly worth"):
-        ll.feedforward(ll.fopdt(1, 1, 10), ll.s / (ll.s + 1) ** 2, ll.PID(0.02, 0.005))
+        ll.feedforward(ll.fopdt(1, 1, 10), ll.s / (ll.s**2 + 0.3 * ll.s + 9), ll.PID(0.2, 0.05))
 
 
 def test_an_unstable_loop_is_refused():

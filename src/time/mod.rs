@@ -27,6 +27,8 @@ pub use metrics::{
     StepInfo, absolute_integral, absolute_integrals, largest_size, step_info, total_variation,
 };
 pub use responses::{impulse, simulate, step};
+pub use sampled::bends::Bends;
+pub use sampled::device::Limits;
 pub use sampled::device_loop::{DeviceLoop, Scenario, Trace};
 pub use sampled::discrete::{Discrete, Sampling};
 pub use sampled::held::{Held, seen_by, without_inner_delays};

@@ -1,10 +1,10 @@
 //! A loop under a device's own law, sample by sample, with limits and noise.
 
-use std::collections::VecDeque;
-
+use super::bends::Bends;
+use super::device::{Device, Limits};
 use super::held::{Held, without_inner_delays};
 use crate::error::{Error, Result};
-use crate::model::{Law, Pid, SampledPid, System, Windup};
+use crate::model::{Law, Pid, System};
 use crate::numeric::{dot, interrupt};
 
 /// Bounds the cost of a run: a law that samples faster is run only this many times over the horizon.
@@ -22,14 +22,35 @@ const SAMPLES_PER_CHECK: usize = 64;
 pub struct Scenario<'a> {
     pub setpoint: f64,
     pub load: f64,
-    pub limits: [f64; 2],
+    pub limits: Limits,
+    /// The controller's output before the steps.
+    pub first_output: f64,
     /// Added to the readings, over and over.
     pub noise: &'a [f64],
+    /// That of a switch which is fully on for the output's share of it. 0 for none.
+    pub pwm_period: f64,
+    /// With the plant's whole input at which the changes are 0. That input holds the output at the set point.
+    pub bends: Option<(Bends, f64)>,
 }
 
 impl Scenario<'_> {
-    pub const REST: Self =
-        Self { setpoint: 0.0, load: 0.0, limits: [f64::NEG_INFINITY, f64::INFINITY], noise: &[] };
+    pub const REST: Self = Self {
+        setpoint: 0.0,
+        load: 0.0,
+        limits: Limits::NONE,
+        first_output: 0.0,
+        noise: &[],
+        pwm_period: 0.0,
+        bends: None,
+    };
+
+    /// The mean of the switched input from `time` on, for one `interval`.
+    fn switched(&self, output: f64, time: f64, interval: f64) -> f64 {
+        let ([low, high], period) = (self.limits.output, self.pwm_period);
+        let on = period * (output - low) / (high - low);
+        let on_until = |time: f64| (time / period).floor() * on + (time % period).min(on);
+        low + (high - low) * (on_until(time + interval) - on_until(time)) / interval
+    }
 }
 
 #[derive(Default)]
@@ -45,21 +66,6 @@ pub struct DeviceLoop {
     samples: usize,
 }
 
-/// The mean of the newest value and of those before it.
-struct Average(VecDeque<f64>);
-
-impl Average {
-    fn new(earlier: usize) -> Self {
-        Self(vec![0.0; 1 + earlier].into())
-    }
-
-    fn with(&mut self, value: f64) -> f64 {
-        self.0.pop_front();
-        self.0.push_back(value);
-        self.0.iter().sum::<f64>() / self.0.len() as f64
-    }
-}
-
 impl DeviceLoop {
     pub fn new(plant: &System, law: &Law, horizon: f64) -> Result<Self> {
         let own = law.sample_time.unwrap_or(horizon / CONTINUOUS_SAMPLES);
@@ -70,57 +76,42 @@ impl DeviceLoop {
     }
 
     /// It ends early if the loop runs away.
-    pub fn run(&self, pid: &Pid, [b, c]: [f64; 2], scenario: Scenario) -> Result<Trace> {
-        let Scenario { setpoint, load, limits: [low, high], noise } = scenario;
-        if !(low <= 0.0 && 0.0 <= high) {
+    pub fn run(&self, pid: &Pid, weights: [f64; 2], scenario: Scenario) -> Result<Trace> {
+        let Scenario { setpoint, load, limits, first_output, noise, .. } = scenario;
+        if !(limits.output[0]..=limits.output[1]).contains(&first_output) {
             return Err(Error::argument(
                 "the limits",
                 "on both sides of the input at rest",
-                [low, high],
+                limits.output,
             ));
         }
         let (held, h) = (&self.held, self.held.interval);
-        let (Pid { kp, ki, kd, .. }, sampled) = (*pid, SampledPid::backward(*pid, h));
+        let mut device = Device::new(&self.law, pid, weights, h, limits, first_output);
+        let mut bent =
+            scenario.bends.map(|(bends, holding)| (bends.resting(holding, -setpoint, h), holding));
         let (mut state, mut change) = (vec![0.0; held.output.len()], vec![0.0; held.output.len()]);
-        let (mut slopes, mut demands) =
-            (Average::new(self.law.earlier_slopes), Average::new(self.law.earlier_outputs));
-        let (mut integral, mut slope, mut last, mut trace) = (0.0, 0.0, 0.0, Trace::default());
         let (growth, row) = (held.growth.as_slice().expect("row-major"), held.output.to_vec());
+        let (mut trace, mut felt) = (Trace::default(), Vec::with_capacity(self.samples));
         for k in 0..self.samples {
             interrupt::check_at(k / SAMPLES_PER_CHECK)?;
-            let plant_input =
-                |inputs: &[f64], age: usize| k.checked_sub(age).map_or(0.0, |k| inputs[k] + load);
-            let older = plant_input(&trace.inputs, held.wait + 1);
-            let output = dot(&row, &state) + held.direct * older;
-            if output.abs() > RUNAWAY {
+            let earlier = |felt: &[f64], age: usize| k.checked_sub(age).map_or(0.0, |k| felt[k]);
+            let (time, older) = (k as f64 * h, earlier(&felt, held.wait + 1));
+            let linear = dot(&row, &state) + held.direct * older;
+            if linear.abs() > RUNAWAY {
                 break;
             }
+            let output = bent.as_ref().map_or(linear, |(bent, _)| bent.output(linear));
             let reading = output + if noise.is_empty() { 0.0 } else { noise[k % noise.len()] };
-            let derivative_error = c * setpoint - reading;
-            (slope, last) = (sampled.next_slope(slope, derivative_error - last), derivative_error);
-            let (proportional, derivative) =
-                (kp * (b * setpoint - reading), kd * slopes.with(slope));
-            // A backward difference makes no use of the last error.
-            let next = integral + sampled.integral_step(setpoint - reading, 0.0);
-            let free = proportional + next + derivative;
-            let (used, kept) = match self.law.windup {
-                Windup::Clip => {
-                    // P on the measurement is summed into the integral, and clipped with it.
-                    let within = if b == 0.0 { proportional } else { 0.0 };
-                    let clipped = (next + within).clamp(low, high) - within;
-                    (clipped, clipped)
-                }
-                Windup::Freeze => {
-                    (next, if (low..=high).contains(&free) { next } else { integral })
-                }
-                Windup::Track if ki == 0.0 => (next, next),
-                Windup::Track => (next, next + free.clamp(low, high) - free),
-            };
-            integral = kept;
-            trace.inputs.push(demands.with(proportional + used + derivative).clamp(low, high));
+            let input = device.output(setpoint, reading);
+            let acting = load
+                + if scenario.pwm_period > 0.0 { scenario.switched(input, time, h) } else { input };
+            felt.push(
+                bent.as_mut().map_or(acting, |(bent, holding)| bent.drive(*holding + acting)),
+            );
+            trace.inputs.push(input);
             trace.outputs.push(output);
-            trace.times.push(k as f64 * h);
-            let newer = plant_input(&trace.inputs, held.wait);
+            trace.times.push(time);
+            let newer = earlier(&felt, held.wait);
             for (i, change) in change.iter_mut().enumerate() {
                 *change = dot(&growth[i * row.len()..][..row.len()], &state)
                     + held.newer[i] * newer

@@ -34,7 +34,7 @@ pub struct Signals<'py> {
 }
 
 impl Signals<'_> {
-    fn log(&self) -> PyResult<Log<'_>> {
+    pub fn log(&self) -> PyResult<Log<'_>> {
         Ok(Log {
             times: self.t.as_slice()?,
             inputs: self.u.as_slice()?,

@@ -6,6 +6,7 @@ mod identify;
 mod lapack;
 mod mimo;
 mod models;
+mod moves;
 mod named;
 mod operating;
 mod pade;
@@ -48,6 +49,7 @@ mod _core {
             as_system, delay, diag, feedback, fopdt, from_roots, half_order, is_improper, is_zero,
             matrix, sopdt, ss, tf,
         },
+        moves::{holding_inputs, predict_move},
         operating::{local_factors, local_plants},
         pade::{
             PyPade, condition_number, continued_fraction, exact_quotients, expansion,

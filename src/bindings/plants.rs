@@ -4,6 +4,7 @@ use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2}
 use pyo3::prelude::*;
 
 use super::convert::{choice, detached, guarded};
+use super::moves::GivenMove;
 use super::pid::PyPid;
 use super::record::{Record, record};
 use super::system::PySystem;
@@ -12,7 +13,7 @@ use crate::error::Result;
 use crate::frequency::{nyquist_frequencies, response};
 use crate::model::{Filter, Law, Pid, Windup};
 use crate::numeric::Complex;
-use crate::time::{DeviceLoop, Scenario};
+use crate::time::{DeviceLoop, Limits, Scenario};
 use crate::tune::cascade::OuterSide;
 use crate::tune::{Disturbance, Listed, Plants, Rig, SetpointPath, Weighting};
 
@@ -103,13 +104,15 @@ pub struct GivenPlants {
     /// The device's weighting, and whether its derivative acts on the error.
     setpoint_path: Option<(String, bool)>,
     disturbances: Vec<GivenDisturbance>,
+    large_move: Option<GivenMove>,
 }
 
 impl GivenPlants {
     pub fn checked(&self) -> Result<Plants> {
         let OuterSide { paths, rig, law, setpoint, disturbances, .. } =
             self.as_outer_side(false)?;
-        Ok(Plants { disturbances, ..Plants::new(paths, rig, law, setpoint)? })
+        let large_move = self.large_move.as_ref().map(GivenMove::checked).transpose()?;
+        Ok(Plants { disturbances, large_move, ..Plants::new(paths, rig, law, setpoint)? })
     }
 
     pub fn as_outer_side(&self, is_in_series: bool) -> Result<OuterSide> {
@@ -182,8 +185,13 @@ pub fn run_device<'py>(
     limits: [f64; 2],
     noise: PyReadonlyArray1<'py, f64>,
 ) -> PyResult<[Bound<'py, PyArray1<f64>>; 3]> {
-    let scenario =
-        Scenario { setpoint: steps[0], load: steps[1], limits, noise: noise.as_slice()? };
+    let scenario = Scenario {
+        setpoint: steps[0],
+        load: steps[1],
+        limits: Limits::of_the_output(limits),
+        noise: noise.as_slice()?,
+        ..Scenario::REST
+    };
     let trace = detached(noise.py(), || {
         DeviceLoop::new(&plant.0, &law.checked()?, horizon)?.run(
             &controller.0,

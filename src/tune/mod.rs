@@ -18,11 +18,13 @@ mod sweep;
 
 pub use designs::cascade::{self, Cascade};
 pub use designs::feedforward::{self, Disturbance, Feedforward};
+pub use designs::large_move::predict as predict_move;
 pub use designs::points::Points;
 pub use designs::robust::{Robust, USUAL_PEAK};
 pub use designs::setpoint::{SetpointPath, Weighting};
 pub use method::{Kind, Method};
 pub use options::{Options, Value};
+pub use plants::large_move::{Move, MoveCase};
 pub use plants::{Listed, Plants, Rig};
 pub use problem::Limit;
 pub use rules::classical::ultimate;

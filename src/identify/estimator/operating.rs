@@ -7,7 +7,7 @@ use super::{Estimator, PLAUSIBLE};
 use crate::error::Result;
 use crate::model::System;
 use crate::numeric::{ends, scalar};
-use crate::time::{Curve, Curves, Factors, Tail, ThirdOrder};
+use crate::time::{Bends, Curve, Curves, Factors, Tail, ThirdOrder};
 
 /// The gain and the times are smooth, so a bound that holds at so many points holds between them.
 const POINTS: usize = 5;
@@ -79,6 +79,17 @@ impl LocalPlant {
     /// From the middle of the tested inputs to `input`.
     pub fn factors(&self, input: f64) -> Factors {
         factors_at(&self.curves, (input - self.centre) / self.half_width, self.levels)
+    }
+
+    /// For a large move that ends at `input`: the linear part, with the delay that it has there, and the rest.
+    pub fn for_a_move(&self, input: f64) -> Result<(System, Bends)> {
+        let (own, end) = (self.factors(self.input), self.factors(input));
+        let plant = scaled(
+            &self.plant,
+            &Factors { gain: 1.0, lag: 1.0 / own.lag, delay: end.delay / own.delay },
+        );
+        let (Self { curves, centre, half_width, .. }, gain) = (*self, self.gain / own.gain);
+        Ok((plant.system(gain)?, Bends { curves, centre, half_width, gain, lag: plant.lag }))
     }
 
     pub fn at(&self, input: f64) -> Result<System> {

@@ -4,6 +4,7 @@ pub mod disturbance_iae;
 mod inverse_gain;
 mod load_iae;
 mod output_rate;
+pub mod settling;
 
 pub use inverse_gain::InverseGain;
 pub use load_iae::LoadIae;

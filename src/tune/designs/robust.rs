@@ -2,7 +2,7 @@
 //! peaks of S and T.
 
 use super::surge::Surge;
-use super::{derivative, setpoint};
+use super::{derivative, large_move, setpoint};
 use crate::error::{Error, Result};
 use crate::frequency::{Transfer, dc_gain, margins};
 use crate::model::{Filter, Pid, System};
@@ -37,6 +37,8 @@ const ABOVE_THE_FASTEST: f64 = 3.0;
 pub struct Robust {
     pub terms: Terms,
     pub peak: f64,
+    /// Whether the user chose that bound.
+    pub is_peak_given: bool,
     /// `None` leaves the ratio to the search where there is a rig, and is the usual one elsewhere.
     pub filter_ratio: Option<f64>,
     pub max_noise_gain: Option<f64>,
@@ -47,9 +49,11 @@ pub struct Robust {
 impl Robust {
     pub fn new(options: &mut Options) -> Result<Self> {
         let is_ratio = |ratio: f64| (1.0..=1000.0).contains(&ratio);
+        let (terms, peak) = (options.terms()?, options.peak()?);
         Ok(Self {
-            terms: options.terms()?,
-            peak: options.peak()?.unwrap_or(USUAL_PEAK),
+            terms,
+            peak: peak.unwrap_or(USUAL_PEAK),
+            is_peak_given: peak.is_some(),
             filter_ratio: options.number("derivative_filter", "between 1 and 1000", is_ratio)?,
             max_noise_gain: options.positive("max_noise_gain")?,
             max_crossover: options.positive("max_crossover")?,
@@ -62,6 +66,7 @@ impl Robust {
         Self {
             terms,
             peak,
+            is_peak_given: true,
             filter_ratio: None,
             max_noise_gain: None,
             max_crossover: None,
@@ -72,6 +77,9 @@ impl Robust {
     pub fn tune(&self, plants: &Plants) -> Result<Tuning> {
         if let Some(surge) = &self.surge {
             return surge.tune(self, plants);
+        }
+        if let Some(given) = &plants.large_move {
+            return large_move::tune(self, plants, given);
         }
         let mut tuning = self.tune_within(plants, &[])?;
         if self.terms.integral && dc_gain(plants.nominal())?[[0, 0]].is_infinite() {

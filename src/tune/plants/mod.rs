@@ -1,10 +1,12 @@
 //! The plants that a controller is for, and the law under which it runs on them.
 
+pub mod large_move;
 mod listed;
 mod rig;
 
 use std::f64::consts::{PI, TAU};
 
+use large_move::Move;
 pub use listed::Listed;
 pub use rig::Rig;
 
@@ -34,6 +36,7 @@ pub struct Plants {
     pub setpoint: Option<SetpointPath>,
     /// Those that are measured.
     pub disturbances: Vec<Disturbance>,
+    pub large_move: Option<Move>,
 }
 
 impl Plants {
@@ -58,6 +61,7 @@ impl Plants {
             law,
             setpoint,
             disturbances: Vec::new(),
+            large_move: None,
         })
     }
 

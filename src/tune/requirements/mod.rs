@@ -5,6 +5,7 @@ mod crossover;
 mod deviation;
 mod gain_cap;
 mod noise;
+mod overshoot;
 mod shape;
 mod valve;
 
@@ -12,6 +13,7 @@ pub use crossover::HighestCrossover;
 pub use deviation::MostDeviation;
 pub use gain_cap::GainCap;
 pub use noise::{NoiseBudget, NoiseGainCap};
+pub use overshoot::MostOvershoot;
 pub use shape::{FILTER_RATIOS, SensibleShape};
 pub use valve::{ValveNoise, ValvePeak};
 

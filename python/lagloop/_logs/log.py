@@ -132,6 +132,7 @@ class Log(Result):
         self.guessed: tuple[str, ...] = ()
         self._origin: Origin | None = None
         self._actuator_range: tuple[float, float] | None = None
+        self._device_period: float | None = None
         self._lateness = 0.0
         self.warnings: tuple[Doubt, ...] = ()
 

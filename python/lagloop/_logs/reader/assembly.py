@@ -51,8 +51,23 @@ def _settled_clock(table: Table, hints: Hints) -> int | None:
     return next(iter(named or fitting), None)
 
 
+def _with_implied_times(table: Table, request: Request) -> Table:
+    timed, given = table.timed, request.sample_time
+    if given is None and request.columns[Role.TIME] is None:
+        if timed is None and table.has_no_clock:
+            raise InputError(
+                "the printer's reports have no times; pass sample_time and time_unit "
+                "(--sample-time, --time-unit s): the seconds between them, as set by M155"
+            )
+        return table if timed is None else replace(timed, notes=table.notes)
+    if timed is not None and given not in (None, timed.row_interval):
+        text = f"sample_time is {given:g}, but {timed.timing}; leave it out to use that"
+        table.notes.append(Doubt("other_interval", text))
+    return table
+
+
 def _chosen(table: Table, request: Request, source: object) -> tuple[Table, dict[Slot, int], Times]:
-    asked, hints = request.columns, request.hints
+    asked, hints, table = request.columns, request.hints, _with_implied_times(table, request)
     if request.sample_time is not None:
         chosen = choose(table, asked, source)
         evenly_spaced = request.sample_time * np.arange(table.length, dtype=float)
@@ -173,7 +188,7 @@ def assembled(
     names.setdefault(Role.TIME, "time")
     notes = table.notes + notes + _without_dropouts(columns, names)
     notes += historian.coarse_times(names[Role.TIME], columns[Role.TIME])
-    actuator_range = table.actuator_range
+    actuator_range, device_period = table.actuator_range, table.device_period
     # The file's text is let go before the log copies its columns.
     del table
 
@@ -205,5 +220,6 @@ def assembled(
         warnings=tuple(notes),
         _origin=times.origin,
         _actuator_range=actuator_range,
+        _device_period=device_period,
         _lateness=lateness,
     )

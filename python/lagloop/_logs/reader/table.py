@@ -18,6 +18,15 @@ from .roles import Slot
 _TALLIED = 10_000
 
 
+@dataclass(frozen=True)
+class Heater:
+    """The columns of one of a printer's heaters."""
+
+    power: int
+    sensor: int
+    target: int | None = None
+
+
 @dataclass
 class Table:
     names: list[str]
@@ -32,6 +41,17 @@ class Table:
     roles: dict[Slot, int] = field(default_factory=dict)
     """The columns that the file's format settles."""
     actuator_range: tuple[float, float] | None = None
+    """Its top is infinite if the file gives only its unit."""
+    heaters: Sequence[Heater] = ()
+    device_period: float | None = None
+    """The seconds between the controller's updates, where the file shows them."""
+    has_no_clock: bool = False
+    """Whether its format has no times, so that none may be guessed."""
+    timed: Table | None = None
+    """The rows whose times its format implies, with those times."""
+    row_interval: float | None = None
+    timing: str = ""
+    """Of such a table: the seconds between its rows, and how they are known."""
     in_percent: Sequence[int] = ()
     """A workbook's columns whose format has made their numbers percentages."""
     stride: int = 1

@@ -11,7 +11,7 @@ import numpy as np
 from ...._base.arrays import Floats, integer
 from ...._base.errors import Doubt, InputError
 from ..cells import is_quantity
-from ..roles import Role, Slot
+from ..roles import Listed, Role, Slot
 from ..table import Table
 from ..time.stamps import is_date_only, is_stamped
 from .names import folded, is_called, is_like_a_set_point, loop_of, without_unit
@@ -254,6 +254,20 @@ def _plain_clock(table: Table, chosen: dict[Slot, int]) -> int | None:
     return clock
 
 
+def _of_a_heater(table: Table, chosen: dict[Slot, int]) -> dict[Slot, int]:
+    """The input and output of the heater that the user has half named, or that alone was on."""
+    given = {role: chosen[role] for role in (Role.INPUT, Role.OUTPUT) if role in chosen}
+    pairs = [{Role.INPUT: each.power, Role.OUTPUT: each.sensor} for each in table.heaters]
+    if given or any(isinstance(slot, Listed) for slot in chosen):
+        pairs = [pair for pair in pairs if given and given.items() <= pair.items()]
+    else:
+        pairs = [pair for pair in pairs if table.known_numbers(pair[Role.INPUT]).any()]
+    if len(pairs) > 1:
+        flags = " or ".join(f"--output {table.names[pair[Role.OUTPUT]]}" for pair in pairs)
+        raise InputError(f"several heaters were on; say which to tune with output ({flags})")
+    return {role: k for pair in pairs for role, k in pair.items()}
+
+
 def choose(table: Table, asked: dict[Slot, str | int | None], source: object) -> dict[Slot, int]:
     """The index of the column for each slot in ``asked``. `source` is for the error."""
     chosen = {
@@ -269,6 +283,7 @@ def choose(table: Table, asked: dict[Slot, str | int | None], source: object) ->
             slot: k for slot, k in settled.items() if slot is Role.TIME and k not in chosen.values()
         }
     chosen |= settled
+    chosen |= {role: k for role, k in _of_a_heater(table, chosen).items() if role in asked}
     if Role.TIME in asked and len(chosen) == len(asked) - 1:
         clock = _plain_clock(table, chosen)
         if clock is not None:
@@ -289,6 +304,9 @@ def own_set_point(table: Table, chosen: dict[Slot, int]) -> int | None:
     """The column whose suffix makes it the set point of the chosen loop."""
     if Role.OUTPUT not in chosen:
         return None
+    for heater in table.heaters:
+        if heater.sensor == chosen[Role.OUTPUT] and heater.target is not None:
+            return heater.target
     free = [k for k in range(len(table.names)) if k not in chosen.values()]
     found = _by_name(table, free, Role.SETPOINT, {Role.OUTPUT: chosen[Role.OUTPUT]})
     return found if found is not None and table.is_readable(found) else None

@@ -49,7 +49,8 @@ def words(name: str) -> list[str]:
 def is_called(name: str, role: Role) -> bool:
     own = words(name)
     if role is Role.TIME:
-        return bool(own) and (own[0] in _WORDS[role] or "time" in own)
+        is_a_target = own[:1] == ["t"] and is_like_a_set_point(name)
+        return bool(own) and not is_a_target and (own[0] in _WORDS[role] or "time" in own)
     # In a name with small letters, mV is a unit.
     tagged = len(own) > 1 and own[-1] in _SUFFIXES and not without_unit(name).strip().endswith("mV")
     return (len(own) == 1 or tagged) and own[-1] in _WORDS[role]

@@ -1,56 +1,30 @@
-"""What Klipper, Marlin and Arduino sketches print."""
+"""Lines of names and values, as Arduino sketches and Marlin print them."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
 
-import numpy as np
-
 from ...._core import Records
-from ..cells import Cells, Typed, Written
+from ..cells import Cells, Written
 from ..columns.names import is_called
 from ..marks import DecimalMark
 from ..roles import Role
 from ..table import Table
 from ..time.stamps import is_stamp
-from . import text
+from . import marlin, text
 
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _PAIR = re.compile(
     rf"(?P<name>(?:[^\W\d]|@)[\w@.%°()\[\]/-]*) ?[:=] ?"
-    rf"(?P<value>{_NUMBER}|nan|inf|ovf)(?:(?![\w:]|\.\d)|[A-Za-z]{{1,3}}(?![^\s,;|]))"
-    rf"(?: ?/ ?(?P<target>{_NUMBER}))?"
+    rf"(?P<value>{NUMBER}|nan|inf|ovf)(?:(?![\w:]|\.\d)|[A-Za-z]{{1,3}}(?![^\s,;|]))"
+    rf"(?: ?/ ?(?P<target>{NUMBER}))?"
 )
 _TWO_PAIRS = re.compile(
     rb"[\w@)\]] ?[:=] ?[-+.\d]+[^:\d\r\n][^\r\n]{0,200}[A-Za-z_@)\]]\d? ?[:=] ?[-+.\d]"
 )
 _LEAD = re.compile(r"(?:Recv:|ok|echo:|->|<+|[-\s>:])*$")
 _ARROW = re.compile(rb"^(\d\d:\d\d:\d\d\.\d+) -> ", re.MULTILINE)
-# Marlin reports half of its output, which runs to 255.
-_MARLIN_RANGE = (0.0, 127.5)
-
-
-def klipper(content: bytes) -> Table | None:
-    """A heat test: ``pwm: TIME DUTY`` at each change, ``TIME TEMPERATURE`` at each reading."""
-    if not re.search(rb"^pwm: +[\d.]+ +[\d.]+\s*$", content[:100_000], re.MULTILINE):
-        return None
-    pair = rf"({_NUMBER}) +({_NUMBER})\s*$"
-    duties, readings = (
-        np.array(re.findall(f"(?m)^{lead}{pair}", content.decode()), float).reshape(-1, 2)
-        for lead in ("pwm: +", "")
-    )
-    if len(readings) < 2:
-        return None
-    times = readings[:, 0]
-    # A duty starts at the next reading, give or take some jitter. Before the first, it is off.
-    latest = np.searchsorted(duties[:, 0], times + 0.05 * np.median(np.diff(times)), "right")
-    return Table(
-        ["time", "pwm", "temperature"],
-        [Typed(times, "s"), Typed(np.r_[0, duties[:, 1]][latest]), Typed(readings[:, 1])],
-        roles={Role.TIME: 0, Role.INPUT: 1, Role.OUTPUT: 2},
-        actuator_range=(0.0, 1.0),
-    )
 
 
 def _row(line: str) -> dict[str, str]:
@@ -77,21 +51,23 @@ def pairs(content: bytes) -> Table | None:
         return None
     lines = records.lines(range(len(records)))
     kept = {k: row for k, row in enumerate(map(_row, lines)) if row}
-    counts = Counter(name for row in kept.values() for name in row)
-    names = [name for name, count in counts.items() if count >= min(len(kept) / 20, 3)][:1000]
-    is_marlin = "@" in names
-    # Marlin prints other pairs too, such as positions.
-    kept = {k: row for k, row in kept.items() if "@" in row or not is_marlin}
-    columns: list[Cells] = [
-        Written.of(row.get(name, "") for row in kept.values()) for name in names
-    ]
-    numbers = list(kept)
-    table = Table(
-        names, columns, DecimalMark(".", "user"), lambda row: records.line_number(numbers[row])
-    )
-    if is_marlin:
-        _settle_heater(table)
-    return table
+
+    def as_table(rows: dict[int, dict[str, str]]) -> Table:
+        counts = Counter(name for row in rows.values() for name in row)
+        names = [name for name, count in counts.items() if count >= min(len(rows) / 20, 3)][:1000]
+        columns: list[Cells] = [
+            Written.of(row.get(name, "") for row in rows.values()) for name in names
+        ]
+        numbers = list(rows)
+        return Table(
+            names,
+            columns,
+            DecimalMark(".", "user"),
+            lambda row: records.line_number(max(numbers[row], 0)),
+        )
+
+    table = as_table(kept)
+    return marlin.reports(lines, kept, as_table) if "@" in table.names else table
 
 
 def without_arrows(content: bytes) -> bytes:
@@ -107,18 +83,3 @@ def without_arrows(content: bytes) -> bytes:
     content = _ARROW.sub(rb"\1" + delimiter.encode(), content)
     before_names = rb"(?m)^\d\d:\d\d:\d\d\.\d+(?=%b[A-Za-z])" % re.escape(delimiter).encode()
     return re.sub(before_names, b"time", content)
-
-
-def _settle_heater(table: Table) -> None:
-    """On the one whose power moves, if there is just one."""
-    heaters = [("@", "T"), ("B@", "B"), ("C@", "C"), *((f"@{k}", f"T{k}") for k in range(1, 8))]
-    moving = [
-        (power, sensor)
-        for power, sensor in heaters
-        if {power, sensor} <= set(table.names)
-        and np.fmax.reduce(table.numbers(table.names.index(power))) > 0
-    ]
-    table.actuator_range = _MARLIN_RANGE
-    if len(moving) == 1:
-        power, sensor = moving[0]
-        table.roles = {Role.INPUT: table.names.index(power), Role.OUTPUT: table.names.index(sensor)}

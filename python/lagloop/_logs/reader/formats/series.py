@@ -21,6 +21,8 @@ TAGS = (
     r"|name|_field)$"
 )
 _VALUES = r"^((_|var|tag)?val(ue)?|wert|valor|valeur|state|reading)\b"
+_STATES = dict.fromkeys(["on", "true", "heating", "open"], 1.0)
+_STATES |= dict.fromkeys(["off", "false", "idle", "closed"], 0.0)
 
 
 def merged(clock: str, unit: str | None, signals: Mapping[str, tuple[Floats, Floats]]) -> Table:
@@ -82,12 +84,22 @@ def tag_columns(table: Table) -> tuple[int, int] | None:
     return None
 
 
+def _with_switches(table: Table, column: int) -> Floats:
+    """One column holds the values of all tags, so words for on and off stand among numbers."""
+    values, cells = table.numbers(column), table.cells[column]
+    if not isinstance(cells, Written) or not np.isnan(values).any():
+        return values
+    codes, texts = cells.coded()
+    states = np.array([_STATES.get(text.strip().casefold(), np.nan) for text in texts])
+    return np.where(np.isnan(values), states[codes], values)
+
+
 def pivoted(
     table: Table, columns: tuple[int, int], clock: int, times: Floats, unit: str | None
 ) -> Table:
     cells = table.cells[columns[0]]
     assert isinstance(cells, Written), "tag_columns gives a column of text"
-    (codes, tags), values = cells.coded(), table.numbers(columns[1])
+    (codes, tags), values = cells.coded(), _with_switches(table, columns[1])
     order = np.argsort(codes, kind="stable")
     rows = np.split(order, np.cumsum(np.bincount(codes))[:-1])
     signals = {

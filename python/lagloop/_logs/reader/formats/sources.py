@@ -13,7 +13,7 @@ import numpy as np
 from .... import _core
 from ...._base.errors import InputError, refuse_unused
 from ..table import Table
-from . import archives, firmware, frames, own_clocks, text
+from . import archives, firmware, frames, klipper, own_clocks, text
 from .encodings import as_utf8, is_binary
 
 _OTHER_FILES = {
@@ -152,7 +152,8 @@ def read_table(
         return frames.as_table(stored, decimal)
     table = (
         own_clocks.twincat(content, decimal)
-        or firmware.klipper(content)
+        or klipper.heat_test(content)
+        or klipper.statistics(content)
         or firmware.pairs(content)
         or text.parse(firmware.without_arrows(content), decimal, wanted)
     )

@@ -45,6 +45,7 @@ from ._tuning.description import Target
 from ._tuning.devices import target
 from ._tuning.evaluate import evaluate
 from ._tuning.feedforward import Feedforward, feedforward
+from ._tuning.move import Move
 from ._tuning.schedule import OperatingPoint, Schedule, schedule
 from ._tuning.sweep import Sweep, sweep
 from ._tuning.tune import tune
@@ -88,6 +89,7 @@ __all__ = [
     "Log",
     "Margins",
     "MatrixFit",
+    "Move",
     "Nyquist",
     "OperatingPoint",
     "Pade",

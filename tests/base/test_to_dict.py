@@ -21,7 +21,7 @@ def results():
     yield from (LOG, ll.identify(LOG), ll.identify(LOG).validate(LOG), ll.simoyu(LOG, (0, 1)))
     yield ll.identify(ll.Log(T, LOG.u, np.c_[LOG.y, -LOG.y]))
     yield from (table := ll.schedule(ll.identify(LOG)), table.points[0])
-    yield from (ll.cascade(G, G * G), ll.feedforward(G, G, PIDS[0]))
+    yield from (ll.cascade(G, G * G), ll.feedforward(G, G, PIDS[0]), ll.tune(G, move=(0, 9)).move)
     yield from (G.sampled(1), P.sampled(1))
     yield from (ll.step(P), ll.step_info(G), ll.bode(G), ll.nyquist(G), ll.margins(1 / ll.s))
     yield from (ll.root_locus(G), ll.realize(G), ll.continued_fraction(G), ll.reduce(G))

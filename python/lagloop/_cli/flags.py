@@ -115,6 +115,20 @@ def _add_design(command: argparse.ArgumentParser) -> None:
     )
     for option in METHOD_NUMBERS:
         add(f"--{option.replace('_', '-')}", type=float, metavar="X", help=_described(option))
+    add(
+        "--move",
+        type=float,
+        nargs=2,
+        metavar=("START", "END"),
+        help="a large set-point move to do well; for a heater, the heat-up by default",
+    )
+    add(
+        "--no-move",
+        action="store_const",
+        const=False,
+        dest="move",
+        help="tune for a small load alone",
+    )
     add("--schedule", action="store_true", help="also give a PID for each operating point")
     add("--rule-model", metavar="FILE", help="for a rule: a saved system to apply it to")
 

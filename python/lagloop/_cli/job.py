@@ -92,7 +92,8 @@ class Job:
         if options.schedule and options.method != "robust":
             raise InputError(f"--schedule needs the method robust, got {options.method}")
         self._design: dict[str, Any] = {
-            name: getattr(options, name) for name in (*METHOD_NUMBERS, "method", "noise_budget")
+            name: getattr(options, name)
+            for name in (*METHOD_NUMBERS, "method", "noise_budget", "move")
         }
         model = options.rule_model
         self._design |= {

@@ -26,7 +26,7 @@ def _require_known_flags(options: argparse.Namespace) -> None:
     used = {"ms"} if options.cascade else {"ms", "derivative_filter"}
     others = {
         f"--{name.replace('_', '-')}": getattr(options, name) or None
-        for name in (*METHOD_NUMBERS, "schedule", "rule_model", "current")
+        for name in (*METHOD_NUMBERS, "schedule", "move", "rule_model", "current")
         if name not in used
     }
     others["--method"] = None if options.method == "robust" else options.method

@@ -27,6 +27,8 @@ from .._tuning.cascade import Cascade
 from .._tuning.description import Target
 from .._tuning.feedforward import Feedforward
 from .._tuning.installation import Installation
+from .._tuning.move import Move
+from .._tuning.move_plan import MovePlan
 from .._tuning.plants import Disturbance, Plants, Rig
 from .._tuning.schedule import OperatingPoint, Schedule
 from .._tuning.tuning import Tuning
@@ -44,6 +46,8 @@ _RECORDS = {
         Evidence,
         Installation,
         Margins,
+        Move,
+        MovePlan,
         MultiloopNyquist,
         Nonlinearity,
         OperatingPoint,

@@ -53,12 +53,24 @@ class Target(Result):
     windup
         At a limit the integral is clipped to the limits ("clip"), held ("freeze") or reset
         ("track").
+    is_heater
+        Whether it switches a heater. `tune` then heeds the heat-up, and the noise budget refers to
+        the heater's whole range.
+    functional_range
+        Further from the set point than this, the output is fully on or off, and I and D restart.
+    pwm_period
+        That of a slow switch behind it. Half of it should be part of ``delay``.
+    integral_names
+        Those of its lower and upper limit on the integral, if it has such settings.
+    follows_the_sensor
+        Whether it runs at each reading and acts at the next, so that its own log gives its period.
     signed
         Whether a plant with negative gain takes negative settings.
     directions
         What to select for a positive and for a negative plant gain; None if the device cannot.
     template, switch_words
-        The text to paste. It may hold each setting's name in braces, ``{sample_time}``, ``{ms}``
+        The text to paste. It may hold each setting's and limit's name in braces,
+        ``{sample_time}``, ``{ms}``
         for that in milliseconds, ``{low}``, ``{high}``, ``{signed_low}`` and ``{signed_high}`` for
         those mirrored where the plant's gain is negative, ``{direction}`` for the first word of the
         direction, and ``{switch}`` for one of ``switch_words``: P on the error, or on the
@@ -95,6 +107,11 @@ class Target(Result):
     weight_name: str = "b"
     derivative_on_error: bool = False
     windup: Literal["clip", "freeze", "track"] = "track"
+    is_heater: bool = False
+    functional_range: float | None = None
+    pwm_period: float = 0.0
+    integral_names: tuple[str, ...] = ()
+    follows_the_sensor: bool = False
     signed: bool = False
     directions: tuple[str, str | None] = ("reverse acting", "direct acting")
     template: str = ""
@@ -105,13 +122,20 @@ class Target(Result):
     def __post_init__(self) -> None:
         own = vars(self)
         own |= {name: choose(name, own[name], options) for name, options in _CHOICES.items()}
-        for name in ("names", "directions", "switch_words", "traps", "unconfirmed"):
+        for name in (
+            "names",
+            "directions",
+            "switch_words",
+            "traps",
+            "unconfirmed",
+            "integral_names",
+        ):
             own[name] = tuple(listed(name, own[name]))
         for name in ("output_range", "actuator_range", "sensor_range"):
             own[name] = None if own[name] is None else _span(name, own[name])
-        for name in ("sample_time", "filter_ratio"):
+        for name in ("sample_time", "filter_ratio", "functional_range"):
             own[name] = None if own[name] is None else positive(name, own[name])
-        own["delay"] = finite("delay", self.delay, 0)
+        own |= {name: finite(name, own[name], 0) for name in ("delay", "pwm_period")}
         if self.filter_time is not None:
             own["filter_time"] = finite("filter_time", self.filter_time, 0)
         for name in ("derivative_samples", "output_samples"):
@@ -122,6 +146,10 @@ class Target(Result):
                 )
         if len(set(self.names)) != 3:
             raise InputError(f"names must be three different ones, got {self.names}")
+        if self.integral_names and (len(self.integral_names) != 2 or not self.output_range):
+            raise InputError(
+                f"integral_names must be two, beside an output_range; got {self.integral_names}"
+            )
         if None not in (self.filter_time, self.filter_ratio):
             raise InputError("pass filter_time or filter_ratio, not both")
         if self.form == "parallel" and (self.gain == "band" or self.repeats):

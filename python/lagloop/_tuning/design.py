@@ -7,8 +7,10 @@ from dataclasses import replace
 
 from .. import _core
 from .._base.arrays import Complexes, Floats
+from .._core import PID
 from .entry import Entry
 from .found import Design
+from .move import Move
 from .plants import Plants
 from .tuning import Tuning
 
@@ -24,6 +26,10 @@ def unannounced_tuning(
 
 
 def finished(plants: Plants, method: str, design: Design) -> Tuning:
+    details = dict(design.details)
+    if plants.installation is not None and "integral_limit" in details:
+        limited = plants.installation.with_integral_limit(details.pop("integral_limit"))
+        plants = plants.installed_as(limited)
     Entry(design.controller, plants.installation).require_enterable()
     device = plants.installation
     units = (1.0, 1.0) if device is None else (device.output_scale, device.seconds)
@@ -32,6 +38,13 @@ def finished(plants: Plants, method: str, design: Design) -> Tuning:
         for each, found in zip(plants.disturbances, design.feedforwards, strict=False)
     }
     doubts = [doubt for each in feedforwards.values() for doubt in each.warnings]
+    notes, move = (
+        [*design.notes, *_remedies(plants, design)],
+        predicted_move(plants, design.controller),
+    )
+    if move is not None and plants.large_move is not None:
+        doubts += move._doubts(plants.large_move.pwm_period, plants.large_move.functional_range)
+        notes += move._notes(plants.large_move.functional_range)
     return Tuning(
         design.controller,
         design.margins,
@@ -41,14 +54,20 @@ def finished(plants: Plants, method: str, design: Design) -> Tuning:
         plants.nominal,
         (*design.warnings, *plants.warnings, *doubts),
         design.model,
-        design.details,
-        (*design.notes, *_remedies(plants, design)),
+        details,
+        tuple(notes),
         None if plants.fit is None else plants.fit.log.time_unit,
         worst_ms=design.worst_ms,
         output_noise=design.output_noise,
         feedforwards=feedforwards,
+        move=move,
         _plants=plants,
     )
+
+
+def predicted_move(plants: Plants, controller: PID) -> Move | None:
+    plan = plants.large_move
+    return None if plan is None else _core.predict_move(plants, plan, controller)
 
 
 def with_price_of_one_pid(plants: Plants, method: _core.Method, tuning: Tuning) -> Tuning:
@@ -57,7 +76,7 @@ def with_price_of_one_pid(plants: Plants, method: _core.Method, tuning: Tuning) 
     if fit is None or fit._evidence.nonlinearity is None or not fit._evidence.varies:
         return tuning
     note = f"the bound holds for {fit._coverage}"
-    if tuning.controller.ki == 0:
+    if tuning.controller.ki == 0 or tuning.move is not None:
         return replace(tuning, notes=(note, *tuning.notes))
     inputs = fit._evidence.nonlinearity.inputs.tolist()
     local = tuple(unannounced_tuning(plants.at(input), method) for input in inputs)
@@ -82,6 +101,12 @@ def _remedies(plants: Plants, design: Design) -> list[str]:
         notes.append(
             "the gain was kept to five times that of the controller in the log. To go further, "
             "test again under this one or in manual, or set max_crossover"
+        )
+    plan = plants.large_move
+    if plan is not None and design.details.get("integral_limit", math.inf) < plan.limits[1]:
+        notes.append(
+            f"the limit on the integral suits a set point up to about {plan.end:.4g}; for a much "
+            "higher one, tune again with that move (--move)"
         )
     if "noise_budget" in design.limited_by:
         # A bare difference of two readings is quieter the further apart they are.

@@ -15,6 +15,23 @@ from .description import Target
 Span = tuple[float, float]
 
 _HOT_END, _BED, _CHAMBER = "M301", "M304", "M309"
+_LONGEST_AVR_TIME = 32.767
+# What each G-code needs of Marlin's build.
+_BUILD_OPTIONS = {
+    _HOT_END: "M301 needs PIDTEMP, so it is absent from a build with MPCTEMP",
+    _BED: "M304 needs PIDTEMPBED, which is off by default",
+    _CHAMBER: "M309 needs PIDTEMPCHAMBER, which is off by default",
+}
+_EVERY_HOT_END = "M301 sets every hot end, whatever its E, unless PID_PARAMS_PER_HOTEND is on"
+# These apply only while the range of the log's input is not known.
+_MARLIN_UNITS = (
+    "the @: field of a temperature report runs from 0 to 127, half of the output; for a log of "
+    "those numbers in a table, actuator_range is (0, 127.5)"
+)
+_KLIPPER_UNITS = (
+    "Klipper logs power from 0 to 1, and its gains are for 0 to 255; for such a log "
+    "actuator_range is (0, 1), whatever max_power is"
+)
 
 
 def _arduino(sample_time: float = 0.1, output_limits: Span = (0, 255)) -> Target:
@@ -29,11 +46,16 @@ def _arduino(sample_time: float = 0.1, output_limits: Span = (0, 255)) -> Target
         windup="clip",
         directions=("DIRECT", "REVERSE"),
         switch_words=("P_ON_E", "P_ON_M"),
-        template="PID pid(&input, &output, &setpoint, {Kp}, {Ki}, {Kd}, {switch}, {direction});\n"
-        "pid.SetSampleTime({ms}); pid.SetOutputLimits({low}, {high}); pid.SetMode(AUTOMATIC);",
+        template="double input, output, setpoint;\n"
+        "PID pid(&input, &output, &setpoint, {Kp}, {Ki}, {Kd}, {switch}, {direction});\n"
+        "void startPid() {{\n  pid.SetSampleTime({ms});\n  pid.SetOutputLimits({low}, {high});\n"
+        "  pid.SetMode(AUTOMATIC);\n}}",
         traps=(
-            "call Compute() at least once in each sample time: the library assumes that time and "
-            "does not measure it",
+            "paste it at file scope, below #include <PID_v1.h>, and call startPid() in setup()",
+            "SetSampleTime takes an int, which on an AVR ends at 32767 ms; use a shorter time there"
+            if sample_time > _LONGEST_AVR_TIME
+            else "call Compute() at least once in each sample time: the library assumes that time "
+            "and does not measure it",
         ),
     )
 
@@ -65,25 +87,27 @@ def _simple_pid(sample_time: float | None = None, actuator_range: Span | None = 
     )
 
 
-def _marlin(sample_time: float = 0.16384, k1: float = 0.95, bed: bool = False) -> Target:
+def _marlin(
+    sample_time: float = 0.16384, k1: float = 0.95, bed: bool = False, functional_range: float = 10
+) -> Target:
     if not finite("k1", k1, 0) < 1:
         raise InputError(f"k1 must be below 1, got {k1}")
+    command, band = _BED if bed else _HOT_END, positive("functional_range", functional_range)
     return Target(
         name="marlin",
         sample_time=sample_time,
         output_range=(0, 255),
         filter_time=sample_time * k1 / (1 - k1),
         windup="clip",
+        is_heater=True,
+        functional_range=band,
         directions=("heating", None),
-        template=f"{_BED if bed else _HOT_END} P{{Kp}} I{{Ki}} D{{Kd}}\nM500",
-        traps=(
-            "the @: field of a temperature report runs from 0 to 127, half of the output; for a "
-            "log of those numbers in a table, actuator_range is (0, 127.5)",
-            "sample_time is PID_dT: 0.16384 s on a 16 MHz AVR, 0.16 s on STM32, and 16 times less "
-            "with HAL_ADC_FILTERED",
-            "further from the set point than PID_FUNCTIONAL_RANGE, the heater is fully on or off",
+        template=f"{command} P{{Kp}} I{{Ki}} D{{Kd}}\nM500",
+        traps=(_BUILD_OPTIONS[command], _MARLIN_UNITS),
+        unconfirmed=(
+            f"that the build has PID_FUNCTIONAL_RANGE {band:g}{', for a bed too' if bed else ''}, "
+            f"and a PID_dT of {sample_time:g} s; with HAL_ADC_FILTERED that is 16 times less",
         ),
-        unconfirmed=("that older firmware applies PID_FUNCTIONAL_RANGE to a bed",) if bed else (),
     )
 
 
@@ -101,26 +125,48 @@ def for_the_logged_heater(device: Target, inputs: set[str]) -> Target:
         return device
     if len(logged) > 1 or given == _BED:
         raise InputError(f"{given} sets another heater than that of {', '.join(sorted(inputs))}")
-    return replace(device, template=f"{logged.pop()} P{{{rest}")
+    command = logged.pop()
+    trap = _BUILD_OPTIONS.get(command, _EVERY_HOT_END)
+    traps = tuple(trap if text == _BUILD_OPTIONS[given] else text for text in device.traps)
+    return replace(device, template=f"{command} P{{{rest}", traps=traps)
 
 
-def _klipper(sample_time: float = 0.3, smooth_time: float = 1.0) -> Target:
+def for_the_logged_period(device: Target, periods: set[float | None]) -> Target:
+    """The derivative's smoothing spans the same time as before."""
+    period = periods.pop() if len(periods) == 1 else None
+    if not (device.follows_the_sensor and period and device.sample_time):
+        return device
+    smoothing = max((device.filter_time or 0) + device.sample_time - period, 0)
+    return replace(device, sample_time=period, delay=period, filter_time=smoothing)
+
+
+def with_a_known_range(device: Target) -> Target:
+    """Without the traps that are about finding that range."""
+    if device.actuator_range is None:
+        return device
+    traps = (text for text in device.traps if text not in (_MARLIN_UNITS, _KLIPPER_UNITS))
+    return replace(device, traps=tuple(traps))
+
+
+def _klipper(sample_time: float | None = None, smooth_time: float = 1.0) -> Target:
+    period = sample_time or 0.3
     return Target(
         name="klipper",
         names=("pid_Kp", "pid_Ki", "pid_Kd"),
-        sample_time=sample_time,
+        sample_time=period,
         output_range=(0, 255),
-        filter_time=max(positive("smooth_time", smooth_time) - sample_time, 0),
-        delay=sample_time,
+        filter_time=max(positive("smooth_time", smooth_time) - period, 0),
+        delay=period,
         windup="freeze",
+        is_heater=True,
+        follows_the_sensor=sample_time is None,
         directions=("heating", None),
         template="control: pid\npid_Kp: {pid_Kp}\npid_Ki: {pid_Ki}\npid_Kd: {pid_Kd}\n"
         f"smooth_time: {smooth_time:g}",
         traps=(
-            "Klipper logs power from 0 to 1, and its gains are for 0 to 255; for such a log "
-            "actuator_range is (0, 1), whatever max_power is",
-            "a change of duty under 0.05 is held back for some seconds, which the margins leave "
-            "out",
+            "replace those lines in the heater's own section, then RESTART. Do not run SAVE_CONFIG "
+            "first: it would install PID_CALIBRATE's gains in their place",
+            _KLIPPER_UNITS,
         ),
         unconfirmed=("that the newest release, or a fork, runs this law",),
     )
@@ -130,6 +176,7 @@ def _esphome(
     sample_time: float | None = None,
     derivative_averaging_samples: int = 1,
     output_averaging_samples: int = 1,
+    pwm_period: float = 0.0,
 ) -> Target:
     return Target(
         name="esphome",
@@ -137,11 +184,16 @@ def _esphome(
         sample_time=sample_time,
         output_range=(0, 1),
         filter_time=0,
+        delay=finite("pwm_period", pwm_period, 0) / 2,
         derivative_samples=derivative_averaging_samples,
         output_samples=output_averaging_samples,
         windup="clip",
-        directions=("heat_output, with min_integral: 0", "cool_output, with max_integral: 0"),
+        is_heater=True,
+        pwm_period=pwm_period,
+        integral_names=("min_integral", "max_integral"),
+        directions=("heat_output", "cool_output"),
         template="control_parameters:\n  kp: {kp}\n  ki: {ki}\n  kd: {kd}\n"
+        "  min_integral: {min_integral}\n  max_integral: {max_integral}\n"
         f"  derivative_averaging_samples: {derivative_averaging_samples}\n"
         f"  output_averaging_samples: {output_averaging_samples}",
         traps=(
@@ -192,7 +244,10 @@ def _siemens(sample_time: float = 1.0) -> Target:
         template="Retain.CtrlParams: Gain = {Gain}, Ti = {Ti}, Td = {Td},\n"
         "TdFiltRatio = {TdFiltRatio}, PWeighting = {PWeighting},\n"
         "DWeighting = 0, Cycle = {sample_time}",
-        traps=("Cycle is rounded to a multiple of the block's call period",),
+        traps=(
+            "Cycle is also the period of Output_PWM, so pass the installed value as sample_time. "
+            "It is rounded to a multiple of the block's call period",
+        ),
         unconfirmed=(
             "that Gain is in percent per unit of the measurement, with no division by its span",
             "how PID_Compact takes its differences and stops windup, and that Cycle is 1 s by "
@@ -325,9 +380,10 @@ def target(
     sensor_range
         The ends of the sensor's span, for a device that works in percent of it.
     options
-        For "arduino", ``output_limits``. For "marlin", ``k1`` and ``bed``. For "klipper",
-        ``smooth_time``. For "esphome", ``derivative_averaging_samples`` and
-        ``output_averaging_samples``. For Rockwell's, ``dependent``. For the generic ones, ``gain``,
+        For "arduino", ``output_limits``. For "marlin", ``k1``, ``bed`` and ``functional_range``.
+        For "klipper", ``smooth_time``. For "esphome", ``derivative_averaging_samples``,
+        ``output_averaging_samples``, and ``pwm_period`` for a ``slow_pwm``.
+        For Rockwell's, ``dependent``. For the generic ones, ``gain``,
         ``time_unit``, ``repeats`` and ``percent_of_span`` as in `Target`; ``alpha``, a filter fixed
         at that share of the derivative time; and ``setpoint_weight=False`` if there is none.
 
@@ -348,6 +404,7 @@ def target(
         own = ", ".join(option for option in known if option not in shared) or "none"
         raise InputError(f"{unknown[0]} is not an option for {name!r}, which has {own}")
     given = {key: value for key, value in shared.items() if key in known and value is not None}
-    return replace(
-        make(**given, **options), actuator_range=actuator_range, sensor_range=sensor_range
+    device = make(**given, **options)
+    return with_a_known_range(
+        replace(device, actuator_range=actuator_range, sensor_range=sensor_range)
     )

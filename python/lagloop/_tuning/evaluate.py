@@ -12,7 +12,8 @@ from .._base.arrays import finite
 from .._base.errors import InputError, LagloopError, announce
 from .._core import PID
 from .description import Target
-from .design import finished
+from .design import finished, predicted_move
+from .move_plan import Asked
 from .plants import Plant, Plants, plants_of
 from .tuning import Tuning
 
@@ -22,7 +23,9 @@ _WIDEST_DOUBT = 2.0
 _PLAIN_NAMES = ("kp", "ki", "kd", "tf", "b", "c")
 
 
-def evaluate(plant: Plant, settings: Settings, target: Target | str | None = None) -> Tuning:
+def evaluate(
+    plant: Plant, settings: Settings, target: Target | str | None = None, *, move: Asked = None
+) -> Tuning:
     """Judges a controller as `tune` judges its own. An unstable loop comes with a warning.
 
     Parameters
@@ -35,6 +38,8 @@ def evaluate(plant: Plant, settings: Settings, target: Target | str | None = Non
         settings have no sign, it is taken to act in the right direction.
     target
         From `target`, or its name.
+    move
+        As in `tune`.
 
     Examples
     --------
@@ -42,7 +47,7 @@ def evaluate(plant: Plant, settings: Settings, target: Target | str | None = Non
     >>> round(ll.evaluate(ll.fopdt(1.5, 120, 3), gains, "klipper").margins.ms, 3)
     2.343
     """
-    tuning = judged(plants_of(plant, target=target), settings, "settings")
+    tuning = judged(plants_of(plant, target=target).moving(move), settings, "settings")
     announce(tuning.warnings)
     return tuning
 
@@ -51,6 +56,9 @@ def judged(plants: Plants, settings: Settings, name: str) -> Tuning:
     plants.require_usable()
     if name == "current":
         plants = replace(plants, disturbances=())
+    if plants.installation is not None and plants.large_move and isinstance(settings, Mapping):
+        sign = _core.gain_sign(plants.nominal)
+        plants = plants.installed_as(plants.installation.with_given_limits(settings, sign))
     return finished(plants, "evaluate", _core.evaluate(plants, _controller(plants, settings, name)))
 
 
@@ -62,9 +70,10 @@ def _running(plants: Plants) -> Tuning | None:
     found = None
     # It is only there to compare with, so its failure must not cost the new design.
     with suppress(LagloopError):
-        found = judged(replace(plants, installation=None), pid, "current")
+        found = judged(replace(plants, installation=None, large_move=None), pid, "current")
         if plants.installation is not None:
             found = replace(found, _settings=plants.installation.settings(found.controller))
+        found = replace(found, move=predicted_move(plants, pid))
     return found
 
 

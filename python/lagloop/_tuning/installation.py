@@ -15,6 +15,7 @@ from .._core import PID
 from .._logs.log import Log
 from .._logs.units import SECONDS, unit_called
 from .description import Target
+from .devices import for_the_logged_period, with_a_known_range
 from .law import Law
 
 
@@ -28,6 +29,9 @@ class Installation:
     target: Target
     seconds: float
     """In one of the plant's units of time."""
+    integral_span: tuple[float, float] | None = None
+    """The limits on the integral, if they were chosen or given. They are on the device's output,
+    before it is mirrored for a plant whose gain is negative."""
 
     @property
     def law(self) -> Law:
@@ -52,6 +56,38 @@ class Installation:
         """Of the plant's input."""
         span = self.target.actuator_range or self.target.output_range
         return None if span is None else (min(span), max(span))
+
+    def as_input(self, output: float) -> float:
+        """The plant's input at an output of the device."""
+        first = (self.target.output_range or (0,))[0]
+        return (self.target.actuator_range or (first,))[0] + (output - first) / self.output_scale
+
+    def with_integral_limit(self, input: float) -> Installation:
+        """The integral may then give the plant anything up to this `input`."""
+        assert self.target.output_range is not None
+        low = self.target.output_range[0]
+        return replace(
+            self, integral_span=(low, low + (input - self.as_input(low)) * self.output_scale)
+        )
+
+    def integral_limits(self, pid: PID) -> dict[str, float]:
+        low, high = self.integral_span or self.target.output_range or (-math.inf, math.inf)
+        ends = (0 - high, 0 - low) if self._is_negative(pid) else (low, high)
+        return dict(zip(self.target.integral_names, ends, strict=False))
+
+    def with_given_limits(self, settings: Mapping[str, float], sign: float) -> Installation:
+        """Those of `settings`. One that is left out lies as far out as the output reaches."""
+        if not (self.target.integral_names and self.target.output_range):
+            return self
+        given = {str(name).casefold(): value for name, value in settings.items()}
+        reach = self.target.output_range[1]
+        low, high = (
+            finite(name, given.get(name.casefold(), default))
+            for name, default in zip(self.target.integral_names, (-reach, reach), strict=True)
+        )
+        if low > high:
+            raise InputError(f"the integral's limits must be in rising order, got {low} and {high}")
+        return replace(self, integral_span=(-high, -low) if sign * self._scale < 0 else (low, high))
 
     @property
     def output_scale(self) -> float:
@@ -105,7 +141,9 @@ class Installation:
         found = {name: value + 0.0 for name, value in zip(device.names, values, strict=True)}
         if not self.law.fixes_filter:
             found[device.filter_name] = pid.tf / td if td else 0.1
-        return found | ({device.weight_name: pid.b} if device.weighting == "any" else {})
+        if device.weighting == "any":
+            found[device.weight_name] = pid.b
+        return found | (self.integral_limits(pid) if self.integral_span else {})
 
     def controller(self, settings: Mapping[str, float], sign: float) -> PID:
         """Unsigned settings are taken to act in the direction that the plant needs: its `sign`."""
@@ -116,6 +154,8 @@ class Installation:
         if device.weighting != "none":
             known.append(device.weight_name)
         given = {str(name).casefold(): finite(str(name), value) for name, value in settings.items()}
+        for name in device.integral_names:
+            given.pop(name.casefold(), None)
         if set(given) - {name.casefold() for name in known} or known[0].casefold() not in given:
             raise InputError(
                 f"the settings of {device.name!r} are {', '.join(known)}; got {list(settings)}"
@@ -156,7 +196,9 @@ class Installation:
         numbers["signed_low"], numbers["signed_high"] = (
             (-high, -low) if self._is_negative(pid) else (low, high)
         )
-        words |= {name: typed(value) for name, value in numbers.items()}
+        words |= {
+            name: typed(value) for name, value in (numbers | self.integral_limits(pid)).items()
+        }
         try:
             return device.template.format(
                 **words, switch=switch, direction=self.direction(pid).split()[0]
@@ -186,7 +228,13 @@ def install(device: Target, logs: Sequence[Log]) -> tuple[Installation, list[Dou
     # A printer's own file says what its power runs to.
     ranges = {log._actuator_range for log in logs}
     if device.output_range and device.actuator_range is None and len(ranges) == 1:
-        device = replace(device, actuator_range=ranges.pop())
+        if (known := ranges.pop()) and math.isinf(known[1]):
+            raise InputError(
+                "the log's power is in watts; pass actuator_range (--actuator-range): 0 and the "
+                "heater's full power"
+            )
+        device = with_a_known_range(replace(device, actuator_range=known))
+    device = for_the_logged_period(device, {log._device_period for log in logs})
     found = Installation(device, SECONDS[unit])
     return found, [
         doubt for log in logs for doubt in _check_input(found, log) + _check_output(device, log)

@@ -22,6 +22,7 @@ from . import devices
 from .description import Target
 from .installation import Installation, install
 from .law import Law
+from .move_plan import Asked, MovePlan, planned
 
 _CONTINUOUS = Law()
 NOISE_BUDGET = 0.05
@@ -38,6 +39,12 @@ class Rig:
     running_gain: float | None
     noise_budget: float | None = None
     sticks: bool = False
+
+    def within(self, budget: float | None, device: Installation | None) -> Rig:
+        """A heater that is switched on and off does not wear, so its whole range counts."""
+        limits = device.limits if device is not None and device.target.is_heater else None
+        whole = self.input_range if limits is None else limits[1] - limits[0]
+        return replace(self, noise_budget=budget, input_range=whole)
 
     @property
     def max_output_noise(self) -> float | None:
@@ -66,6 +73,7 @@ class Plants:
     counts: tuple[int, ...] = ()
     """How many of the systems each listed item, or each operating point, has given."""
     disturbances: tuple[Disturbance, ...] = ()
+    large_move: MovePlan | None = None
     names: tuple[str, str] | None = None
     """Of the input and the output, where they are not those of the fit."""
 
@@ -103,7 +111,21 @@ class Plants:
         """Those of one operating point of the fit, for the same device and budget."""
         assert self.fit is not None
         local = _of_a_fit(self.fit.at(input=input))
-        return replace(self, systems=local.systems, counts=local.counts, fit=local.fit)
+        return replace(
+            self, systems=local.systems, counts=local.counts, fit=local.fit, large_move=None
+        )
+
+    def moving(self, move: Asked) -> Plants:
+        is_asked = move is not None and move is not False
+        if is_asked and self.fit is None and self.rig is not None:
+            raise InputError("move needs one fit, or models; fit the logs together with identify")
+        if is_asked:
+            self.require_usable()
+        return replace(self, large_move=planned(move, self.fit, self.systems, self.installation))
+
+    def installed_as(self, installation: Installation) -> Plants:
+        plan = self.large_move and self.large_move.on(installation)
+        return replace(self, installation=installation, large_move=plan)
 
     def require_usable(self) -> None:
         if self.fit is not None and self.fit.verdict == "unusable":
@@ -126,7 +148,7 @@ def plants_of(
         installation, doubts = installed(target, logs, models)
         plants = replace(plants, installation=installation, warnings=(*plants.warnings, *doubts))
     if plants.rig is not None:
-        return replace(plants, rig=replace(plants.rig, noise_budget=budget))
+        return replace(plants, rig=plants.rig.within(budget, plants.installation))
     if budget != NOISE_BUDGET:
         refuse_unused("a plant that is not a fit, whose noise is unknown", (), noise_budget=budget)
     return plants

@@ -6,12 +6,13 @@ from dataclasses import replace
 from typing import Literal
 
 from .. import _core
-from .._base.errors import announce, choose
+from .._base.errors import announce, choose, refuse_unused
 from .._systems.frequency import as_points
 from .._systems.like import SystemLike
 from .description import Target
 from .design import unannounced_tuning, with_price_of_one_pid
 from .evaluate import Settings, judged, with_running
+from .move_plan import Asked
 from .plants import NOISE_BUDGET, Plant, plants_of
 from .tuning import Tuning
 
@@ -52,6 +53,7 @@ def tune(
     model: SystemLike | None = None,
     target: Target | str | None = None,
     current: Settings | None = None,
+    move: Asked = None,
 ) -> Tuning:
     """A PI or PID for a plant, for several, or for all that could have made a log.
 
@@ -113,6 +115,12 @@ def tune(
     current
         The installed controller, as for `evaluate`, to set beside the new one. By default it is
         ``fit.running_controller``.
+    move
+        The ``(start, end)`` of a large move of the set point, which ``tuning.move`` then predicts.
+        "robust" settles it soonest, with an overshoot under about one unit, within the bound. For a
+        fit and a heater's target, it is by default the heat-up from cold to where the test worked.
+        False tunes for a small load alone. If a heater would never arrive under the default ``ms``,
+        that is loosened, with a warning.
 
     Examples
     --------
@@ -123,12 +131,19 @@ def tune(
     given = locals()
     options = {name: given[name] for names in OPTIONS.values() for name in names}
     chosen = _core.Method(choose("method", method, OPTIONS), **options)
-    plants = plants_of(plant, noise_budget, target)
+    if load is not None:
+        refuse_unused("a surge tank", (), move=move or None)
+    has_a_default = load is None and controller in ("pi", "pid")
+    plants = plants_of(plant, noise_budget, target).moving(
+        False if move is None and not has_a_default else move
+    )
     plants.require_a_free_filter(derivative_filter)
     tuning = unannounced_tuning(plants, chosen, as_points(plant))
     if chosen.name == "robust" and load is None:
         tuning = with_price_of_one_pid(plants, chosen, tuning)
     options |= {"method": chosen.name} | ({"noise_budget": noise_budget} if plants.rig else {})
+    if tuning.move is not None:
+        options["move"] = (tuning.move.start, tuning.move.end)
     if current is None:
         tuning = with_running(plants, tuning)
     else:

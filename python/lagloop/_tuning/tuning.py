@@ -16,6 +16,7 @@ from .._systems.frequency import Margins
 from .description import Target
 from .entry import UNNAMED, Entry
 from .feedforward import Feedforward
+from .move import Move
 from .plants import Plants
 
 _LIMITS = {
@@ -42,6 +43,9 @@ class Tuning(Result):
     feedforwards
         A `Feedforward` for each measured disturbance of a fit, by name. Together with
         ``output_noise`` they keep the noise budget.
+    move
+        The predicted `Move`, if there is one. ``details["price_of_move"]`` is then the load IAE
+        over that of a tuning for the load alone.
     plant
         The system, the first of a list, or the model of a fit.
     margins
@@ -90,6 +94,7 @@ class Tuning(Result):
     output_noise: float | None = field(default=None, kw_only=True)
     current: Tuning | None = field(default=None, kw_only=True)
     feedforwards: dict[str, Feedforward] = field(default_factory=dict, kw_only=True)
+    move: Move | None = field(default=None, kw_only=True)
     _plants: Plants | None = field(default=None, kw_only=True)
     _options: dict[str, str] = field(default_factory=dict, kw_only=True)
     # Those of a controller that is judged under another law than the device's.
@@ -186,7 +191,9 @@ class Tuning(Result):
         if "offset" in self.details:
             rows[-1] = ("load offset", number(self.details["offset"]))
         rows += self._surge_rows()
-        if "overshoot" in self.details:
+        if self.move is not None:
+            rows.append(("large move", self.move._in_words(self.time_unit)))
+        elif "overshoot" in self.details:
             rows.append(("overshoot", f"{self.details['overshoot']:.1f} % of a set-point step"))
         if self._plants is not None and len(self._plants.systems) > 1:
             over = "listed" if self._plants.rig is None else "plausible"
@@ -224,12 +231,12 @@ class Tuning(Result):
         ]
 
     def _limits_in_words(self) -> str:
-        bound = self._options.get("ms", "1.6")
+        bound = self.details.get("ms") or self._options.get("ms", "1.6")
         peaks = [f"{name.title()} {bound}" for name in ("ms", "mt") if name in self.limited_by]
         limits = [_LIMITS[name] for name in self.limited_by if name in _LIMITS]
         if peaks:
             limits.insert(0, f"robustness ({', '.join(peaks)})")
-        return ", and ".join(limits) or "nothing"
+        return ", and ".join(limits) or ("the large move" if self.move else "nothing")
 
     def _device_rows(self) -> Rows:
         if self.target is None:
@@ -245,10 +252,11 @@ class Tuning(Result):
         if not math.isfinite(self.worst_ms):
             place = " on some of the plants" if self.margins.stable else ""
             return f"{gains}\nNOT STABLE{place}"
-        return f"{gains}\nworst Ms {number(self.worst_ms)}, load IAE {number(self.iae)}"
+        moved = "" if self.move is None else f"\n{self.move._in_words(self.time_unit)}"
+        return f"{gains}\nworst Ms {number(self.worst_ms)}, load IAE {number(self.iae)}{moved}"
 
     def plot(self, ax: Where = None) -> Panels:
         """Draws the set-point response, the load response and the Nyquist curve on three axes,
         with a band for several plants. In a figure of its own, or on a fourth axes, it draws the
-        controller's output too."""
+        controller's output too. A large move takes the place of the small set-point step."""
         return cast("Panels", draw(self, ax))

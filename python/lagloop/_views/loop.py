@@ -17,6 +17,7 @@ from .._tuning.tuning import Tuning
 from . import GUIDE, ROLES, axes_grid, draw_band, one_axes, plain
 from .fonts import add_fallbacks
 from .frequency import draw_nyquist
+from .move import draw_outputs, moves_of
 from .operating import draw_gain
 
 UNLIMITED = (-math.inf, math.inf)
@@ -54,6 +55,9 @@ def draw_tuning(tuning: Tuning, ax: Any) -> Any:
     horizon, systems = horizon_of(tuning), tuning._given.systems
     titles = ["Unit set-point step", f"Unit load step, IAE {tuning.iae:.4g}"]
     for panel, steps, title in zip(map(one_axes, axes), [(1, 0), (0, 1)], titles, strict=False):
+        if steps == (1, 0) and tuning.move is not None:
+            draw_outputs(moves_of(tuning), panel)
+            continue
         panel.axhline(steps[0], **GUIDE)
         panel.plot(*run(tuning, horizon, steps)[:2], color="C0")
         panel.set(title=title, xlabel="time", ylabel="output")
@@ -104,6 +108,8 @@ def overview(fit: Fit, tuning: Tuning) -> Figure:
     time, driven, measured = map(plain, fit.log.names, ROLES)
     for key, name in zip("slu", (measured, measured, driven), strict=True):
         panels[key].set(xlabel=time, ylabel=f"change of {name}")
+    if tuning.move is not None:
+        panels["s"].set(ylabel=measured)
     figure.suptitle(f"G = {tuning.plant!r}\n{tuning.controller!r}", wrap=True)
     add_fallbacks(figure)
     return figure

@@ -20,6 +20,7 @@ from . import scheme_report as schemes
 from .before_after import Trial, figure_of
 from .fit import draw_fit
 from .loop import draw_nyquist_curves
+from .move import draw_moves, moves_of
 from .operating import draw_gain
 from .page import bullets, pair, picture, table, verdict, write_page
 from .sketch import Chain, sketch
@@ -93,6 +94,15 @@ def _schedule(tuning: Tuning) -> Iterator[str]:
         else "</p>"
     )
     yield pair(*parts)
+
+
+def _large_move(tuning: Tuning) -> Iterator[str]:
+    if moves := moves_of(tuning):
+        figure = Figure(figsize=(11, 4), layout="constrained")
+        draw_moves(moves, figure.subplots(1, 2))
+        yield "<h2>The large move</h2>"
+        yield table([(name, move._in_words(tuning.time_unit)) for name, move in moves.items()])
+        yield picture(figure, "Simulated under the device's whole law, on the most typical plant.")
 
 
 def _responses(tuning: Tuning, limits: tuple[float, float] | None) -> Iterator[str]:
@@ -202,6 +212,7 @@ def write(
             *_scheme(tuning),
             *_settings(tuning),
             *_feedforward(tuning),
+            *_large_move(tuning),
             *_data(tuning),
             *_schedule(tuning),
             *_responses(tuning, limits),

@@ -90,7 +90,7 @@ def matrix_plants(
     return MatrixPlants(
         tuple(system for group in groups for system in group),
         tuple(map(len, groups)),
-        tuple(rig for rig in rigs if rig is not None),
+        tuple(rig.within(budget, own) for rig, own in zip(rigs, installations, strict=True) if rig),
         tuple(doubts),
         tuple(installations),
     )

@@ -28,6 +28,7 @@ from ._fitting.matrix_fit import MatrixFit
 from ._fitting.simoyu import AreaFit, simoyu
 from ._logs.log import Log
 from ._logs.reader import example_log, read_log
+from ._logs.reader.overview import Columns, read_columns
 from ._storage.files import load, save
 from ._systems.frequency import Bode, Margins, Nyquist, bode, margins, nyquist, stable_delays
 from ._systems.half_calculus import half_derivative, half_integral
@@ -46,6 +47,7 @@ from ._tuning.devices import target
 from ._tuning.evaluate import evaluate
 from ._tuning.feedforward import Feedforward, feedforward
 from ._tuning.move import Move
+from ._tuning.responses import LoopResponse
 from ._tuning.schedule import OperatingPoint, Schedule, schedule
 from ._tuning.sweep import Sweep, sweep
 from ._tuning.tune import tune
@@ -76,6 +78,7 @@ __all__ = [
     "AreaFit",
     "Bode",
     "Cascade",
+    "Columns",
     "Comparison",
     "ContinuedFraction",
     "Diagram",
@@ -87,6 +90,7 @@ __all__ = [
     "LagloopError",
     "LagloopWarning",
     "Log",
+    "LoopResponse",
     "Margins",
     "MatrixFit",
     "Move",
@@ -134,6 +138,7 @@ __all__ = [
     "pade_series",
     "plants",
     "poles",
+    "read_columns",
     "read_log",
     "realize",
     "reduce",

@@ -1,6 +1,6 @@
 //! Identification.
 
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, ToPyArray};
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, ToPyArray};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::IntoPyDict;
@@ -281,6 +281,7 @@ fn evidence_record(py: Python, evidence: Evidence) -> Record {
             verdict: evidence.verdict.name(),
             reason: evidence.reason,
             advice: evidence.advice,
+            advised_step: evidence.advised_step,
             upsets: evidence
                 .upsets
                 .into_iter()
@@ -312,4 +313,15 @@ pub fn input_lateness(
     let (py, times, inputs, is_kept) =
         (times.py(), times.as_slice()?, inputs.as_slice()?, is_kept.as_slice()?);
     detached(py, || Ok(core::lateness(times, inputs, is_kept)))
+}
+
+/// Each row is a signal, and all are equally long.
+#[pyfunction]
+pub fn explained_shares<'py>(
+    inputs: PyReadonlyArray2<'py, f64>,
+    outputs: PyReadonlyArray2<'py, f64>,
+) -> PyResult<[Bound<'py, PyArray2<f64>>; 2]> {
+    let (py, inputs, outputs) = (inputs.py(), inputs.as_array(), outputs.as_array());
+    Ok(detached(py, || Ok(core::explained_shares(inputs, outputs)))?
+        .map(|each| each.into_pyarray(py)))
 }

@@ -36,8 +36,8 @@ mod _core {
             stable_delays, stand_in,
         },
         identify::{
-            assess, fit_frequency, identify, input_lateness, joined_stretches, mended_input,
-            response, running_controller, simoyu, validate,
+            assess, explained_shares, fit_frequency, identify, input_lateness, joined_stretches,
+            mended_input, response, running_controller, simoyu, validate,
         },
         mimo::{
             blt, decouple, detune_by_rga, detune_for_doyle_stein, disturbance_gains,

@@ -1,5 +1,6 @@
 """How results show themselves, in a terminal and in a notebook."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from typing import ClassVar
@@ -17,6 +18,14 @@ Rows = list[tuple[str, str]]
 
 def number(value: float | None) -> str:
     return "none" if value is None else f"{value + 0.0:.5g}"
+
+
+def rounded(value: float, *, down: bool = False) -> float:
+    """To two digits; with `down`, towards zero."""
+    if value == 0 or not math.isfinite(value):
+        return value
+    unit = 10.0 ** (math.floor(math.log10(abs(value))) - 1)
+    return float(f"{math.trunc(round(value / unit, 9)) * unit if down else value:.2g}")
 
 
 def extent(name: str, values: Floats) -> tuple[str, str]:

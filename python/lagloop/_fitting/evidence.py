@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal
 
 from .._base.arrays import Floats
+from .._base.result import rounded
 from .._core import System
 from .nonlinearity import Nonlinearity
 
@@ -34,6 +36,14 @@ class Evidence:
     operating_point: float | None = None
     """The input that ``plausible`` is for, in a fit that `Fit.at` has given."""
     input_noise: float = 0.0
+    advised_step: float = math.inf
+    """What ``{step}`` stands for in ``advice``."""
+
+    def advice_within(self, rest: float, limits: tuple[float, float] | None) -> str:
+        """The step goes from the input at `rest`, and no further than the actuator can."""
+        room = math.inf if limits is None else max(limits[1] - rest, rest - limits[0])
+        step = min(rounded(self.advised_step), rounded(room, down=True))
+        return self.advice.replace("{step}", f"{step:g}")
 
     @property
     def varies(self) -> bool:

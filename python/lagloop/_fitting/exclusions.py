@@ -58,5 +58,5 @@ def without(inputs: list[Signals], stretches: Stretches) -> tuple[list[Signals],
             doubts += mended.warnings
         found.append(own)
     if not is_kept(inputs[0].t, stretches).any():
-        raise InputError("exclude leaves no row of the log")
+        raise InputError("exclude leaves no row of the log; name shorter stretches")
     return [replace(own, excluded=stretches) for own in found], doubts

@@ -239,7 +239,10 @@ class Fit(Result, HoldsSystem):
     @property
     def advice(self) -> str:
         """The test that would tell more: what to move, about how far, and for how long."""
-        return self._evidence.advice
+        return self._advice_within(None)
+
+    def _advice_within(self, limits: tuple[float, float] | None) -> str:
+        return self._evidence.advice_within(self.u_before, limits or self.log._likely_limits)
 
     @property
     def closed_loop(self) -> bool:
@@ -271,6 +274,32 @@ class Fit(Result, HoldsSystem):
         own = replace(own, y=own.y - added, input_is_late=is_late)
         found = _core.validate(self.model, own, drifts, log)
         return replace(found, predicted=found.predicted + added)
+
+    @property
+    def band(self) -> Floats | None:
+        """Two rows: the lowest and the highest output of the plausible plants at each row of the
+        log, and NaN where that was left out. None for a plant that is unstable or not linear."""
+        return self._band(0, slice(None))
+
+    def _band(self, log: int, rows: slice) -> Floats | None:
+        if self.kind == "unstable" or not self.linear:
+            # The first would run away from any log. The second's plants are for small moves.
+            return None
+        part, evidence = self._all_parts[log], self._evidence
+        added = evidence.upsets[log][rows]
+        if part.has_other_paths:
+            added = (
+                added
+                + (part.predicted - _core.response(self.model, part.signals) - self.upsets)[rows]
+            )
+        accidents = evidence.accidents[log] if evidence.accidents else []
+        kept = is_kept(part.log.t[rows], joined([*part.excluded, *accidents]))
+        ends = np.full((2, kept.size), np.nan)
+        for plant in self.plausible:
+            curve = (_core.response(plant, part.signals)[rows] + added)[kept]
+            curve += np.mean(part.log.y[rows][kept] - curve)
+            ends[:, kept] = np.fmin(ends[0, kept], curve), np.fmax(ends[1, kept], curve)
+        return ends
 
     @property
     def residuals(self) -> Floats:

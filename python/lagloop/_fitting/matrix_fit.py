@@ -293,7 +293,8 @@ def identify_matrix(
     for name, (first, *_) in zip(log.outputs, given, strict=True):
         if first.y.min() == first.y.max():
             raise InputError(
-                f"the output {name!r} stays at {first.y[0]:g}, so there is nothing to fit"
+                f"the output {name!r} stays at {first.y[0]:g}, so there is nothing to fit; "
+                "check the sensor, or leave it out"
             )
     given, mended = map(list, zip(*(without(inputs, exclude) for inputs in given), strict=True))
     found = [_core.identify([inputs], *options) for inputs in given]

@@ -81,5 +81,7 @@ def _inputs_before(log: Log, u_before: ArrayLike | None) -> list[float | None]:
         wanted = "for one input" if count == 1 else f"or {count}"
         raise InputError(f"u_before must be one number {wanted}, got shape {given.shape}")
     if log.step_time is not None and given.any():
-        raise InputError(f"a stated step starts from 0, so u_before cannot be {given}")
+        raise InputError(
+            f"a stated step starts from 0, so u_before cannot be {given}; leave it out"
+        )
     return [float(level) for level in np.broadcast_to(given.ravel(), count)]

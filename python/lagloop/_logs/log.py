@@ -15,8 +15,11 @@ from .._base.errors import Doubt, InputError
 from .._base.result import Result, Rows, extent, number
 from .._base.views import Panels, Where, draw
 from .clock import Origin, is_moment
+from .units import is_in_percent
 
 Moment: TypeAlias = float | str | datetime | np.datetime64 | None
+# A fraction, percent, and eight bits.
+_USUAL_TOPS = (1.0, 100.0, 255.0)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -159,6 +162,15 @@ class Log(Result):
             outputs=measured,
             names=(self.names[0], ", ".join(sources), ", ".join(measured)),
         )
+
+    @property
+    def _likely_limits(self) -> tuple[float, float] | None:
+        """The actuator's: as the file gives them, or the first usual ones around the input."""
+        if self._actuator_range is not None or self.step_time is not None:
+            return self._actuator_range
+        tops = _USUAL_TOPS[1:] if is_in_percent(self.names[1]) else _USUAL_TOPS
+        top = next((top for top in tops if self.u.min() >= 0 and self.u.max() <= top), None)
+        return None if top is None else (0.0, top)
 
     @property
     def _disturbance_columns(self) -> list[Floats]:

@@ -10,7 +10,27 @@ _UNITS = {
     "d": "day days",
 }
 SECONDS = {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+# Each with its seconds, and the seconds from which it is used.
+_SPOKEN = [("hours", 3600, 10_800), ("minutes", 60, 300), ("seconds", 1, 0.1), ("ms", 1e-3, 0)]
 
 
 def unit_called(word: str) -> str | None:
     return next((unit for unit, names in _UNITS.items() if word.casefold() in names.split()), None)
+
+
+def is_in_percent(name: str) -> bool:
+    return any(word in name.casefold() for word in ("%", "percent", "pct"))
+
+
+def spoken_unit(time: float, unit: str | None) -> tuple[str, float] | None:
+    """The unit in which one would say that time, and its length in `unit`, if that is known."""
+    seconds = SECONDS.get(unit_called(unit or "") or "")
+    if seconds is None:
+        return None
+    name, size = next((name, size) for name, size, least in _SPOKEN if abs(time) * seconds >= least)
+    return name, size / seconds
+
+
+def spoken(time: float, unit: str | None) -> str:
+    name, size = spoken_unit(time, unit) or (unit or "time units", 1)
+    return f"{float(f'{time / size:.3g}'):g} {name}"

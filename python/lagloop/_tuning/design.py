@@ -93,7 +93,7 @@ def _remedies(plants: Plants, design: Design) -> list[str]:
     notes, price = [], design.details.get("price_of_doubt", 1)
     if plants.fit is not None and price > _COSTLY_DOUBT:
         notes.append(
-            f"a better test could lower the IAE by up to {1 - 1 / price:.0%}: {plants.fit.advice}"
+            f"a better test could lower the IAE by up to {1 - 1 / price:.0%}: {plants.advice}"
         )
     if "running_gain" in design.limited_by and plants.rig is not None and plants.rig.sticks:
         notes.append("the gain was kept to that of the controller in the log: mend the valve first")

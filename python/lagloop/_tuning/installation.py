@@ -13,7 +13,7 @@ from .._base.arrays import finite
 from .._base.errors import Doubt, InputError
 from .._core import PID
 from .._logs.log import Log
-from .._logs.units import SECONDS, unit_called
+from .._logs.units import SECONDS, is_in_percent, unit_called
 from .description import Target
 from .devices import for_the_logged_period, with_a_known_range
 from .law import Law
@@ -278,7 +278,7 @@ def _check_input(installation: Installation, log: Log) -> list[Doubt]:
             f"the log's input runs from {least:g} to {most:g}, and {device.name!r} would give only "
             f"{low:g} to {high:g}; {ask}"
         )
-    in_percent = any(word in log.names[1].casefold() for word in ("%", "percent", "pct"))
+    in_percent = is_in_percent(log.names[1])
     if device.actuator_range is None and (
         (in_percent and high != 100) or max(most, -least) <= 1 < high / 10
     ):

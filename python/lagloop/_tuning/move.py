@@ -10,6 +10,7 @@ from .._base.arrays import Floats
 from .._base.errors import Doubt
 from .._base.result import Result, Rows
 from .._base.views import Panels, Where, draw
+from .._logs.units import spoken
 
 # A move that overshoots by more bands than this is not what its owner hopes for.
 _NOTABLE_OVERSHOOT = 2.0
@@ -42,12 +43,12 @@ class Move(Result):
     u: Floats
 
     def _in_words(self, time_unit: str | None = None) -> str:
-        settles = f"stays within {self.band:.2g} after {self.settling_time:.4g} {time_unit or ''}"
+        settles = f"stays within {self.band:.2g} after {spoken(self.settling_time, time_unit)}"
         if math.isinf(self.settling_time):
             settles = f"does NOT settle within {self.band:.2g}"
         return (
             f"from {self.start:.4g} to {self.end:.4g} it overshoots by "
-            f"{round(self.overshoot / self.band, 1) * self.band:.2g}, and {settles.strip()}"
+            f"{round(self.overshoot / self.band, 1) * self.band:.2g}, and {settles}"
         )
 
     def _doubts(self, pwm_period: float, functional_range: float) -> list[Doubt]:

@@ -127,11 +127,16 @@ class Plants:
         plan = self.large_move and self.large_move.on(installation)
         return replace(self, installation=installation, large_move=plan)
 
+    @property
+    def advice(self) -> str:
+        """The fit's, within the device's range."""
+        assert self.fit is not None
+        return self.fit._advice_within(self.installation.limits if self.installation else None)
+
     def require_usable(self) -> None:
         if self.fit is not None and self.fit.verdict == "unusable":
             raise InputError(
-                f"the log cannot support a tuning: {self.fit.reason}. Run this test: "
-                f"{self.fit.advice}"
+                f"the log cannot support a tuning: {self.fit.reason}. Run this test: {self.advice}"
             )
 
 

@@ -149,6 +149,8 @@ def tune(
     else:
         tuning = replace(tuning, current=judged(plants, current, "current"))
     shown = {k: repr(v) for k, v in options.items() if v is not None or k == "noise_budget"}
-    tuning = replace(tuning, _options=shown)
+    kept = OPTIONS["robust"] if chosen.name == "robust" else ["controller"]
+    request = {name: options[name] for name in kept if options[name] is not None}
+    tuning = replace(tuning, _options=shown, _request=request)
     announce(tuning.warnings)
     return tuning

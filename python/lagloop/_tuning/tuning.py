@@ -7,7 +7,10 @@ import os
 from dataclasses import dataclass, field
 from typing import cast
 
+from .. import _core
+from .._base.arrays import finite, positive
 from .._base.errors import Doubt
+from .._base.lazy import lazy
 from .._base.plain import Plain, pick, plain, plain_system
 from .._base.result import Result, Rows, number, plain_warnings, unit_rows
 from .._base.views import Panels, Where, draw, write_report
@@ -18,6 +21,8 @@ from .entry import UNNAMED, Entry
 from .feedforward import Feedforward
 from .move import Move
 from .plants import Plants
+from .responses import LoopResponse, run
+from .summary import summary
 
 _LIMITS = {
     "noise_gain": "max_noise_gain",
@@ -97,6 +102,8 @@ class Tuning(Result):
     move: Move | None = field(default=None, kw_only=True)
     _plants: Plants | None = field(default=None, kw_only=True)
     _options: dict[str, str] = field(default_factory=dict, kw_only=True)
+    # The options of "robust" that its alternatives keep.
+    _request: dict[str, float | str] = field(default_factory=dict, kw_only=True)
     # Those of a controller that is judged under another law than the device's.
     _settings: dict[str, float] | None = field(default=None, kw_only=True)
     # For a plant that changes with its operating point, the same design at each.
@@ -141,6 +148,34 @@ class Tuning(Result):
     def direction(self) -> str:
         """The direction of action, in the device's words and then in plain ones."""
         return self._entry.direction
+
+    @property
+    def summary(self) -> str:
+        """The verdict, the settings and what to expect of them, in a few plain lines."""
+        return summary(self)
+
+    @lazy
+    def alternatives(self) -> dict[str, Tuning]:
+        """A "calmer" and a "faster" robust tuning; one that cannot be had is left out.
+
+        They take Ms 1.6 to 1.3 and to 2, and halve or double a noise budget that limits this one.
+        """
+        from .alternatives import alternatives
+
+        return alternatives(self)
+
+    def respond(
+        self, *, setpoint: float = 0.0, load: float = 0.0, until: float | None = None
+    ) -> LoopResponse:
+        """The loop after small steps of the set point and of a load at the plant's input, under
+        the device's law, with no limits. By default it runs until it has settled."""
+        horizon = (
+            _core.horizon(self._given, self.controller)
+            if until is None
+            else positive("until", until)
+        )
+        steps = finite("setpoint", setpoint), finite("load", load)
+        return LoopResponse(*run(self._given, self.controller, horizon, steps))
 
     def report(
         self, path: str | os.PathLike[str], *, actuator_range: tuple[float, float] | None = None

@@ -124,7 +124,7 @@ def _doubts(fit: MatrixFit) -> list[Doubt]:
         if evidence.verdict == "unusable":
             raise InputError(
                 f"the log cannot support a tuning: for {path}, {evidence.reason}. Run this test: "
-                f"{evidence.advice}"
+                f"{fit[loop, loop].advice}"
             )
         if evidence.verdict != "good":
             doubts.append(

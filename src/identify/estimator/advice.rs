@@ -2,7 +2,6 @@
 
 use super::verdict::{Findings, Verdict};
 use super::{Cleared, Estimator};
-use crate::numeric::text::significant;
 
 /// The strength that a recommended test aims at.
 const AMPLE_STRENGTH: f64 = 50.0;
@@ -14,12 +13,14 @@ const SETTLING_LAGS: f64 = 4.0;
 const UNSTABLE_LAGS: f64 = 5.0;
 const LOOP_PERIODS: f64 = 8.0;
 
+pub fn advised_step(findings: &Findings, input_range: f64) -> f64 {
+    input_range * (AMPLE_STRENGTH / findings.strength).clamp(LEAST_INCREASE, MOST_INCREASE)
+}
+
 impl Estimator<'_> {
-    pub(super) fn advice(&self, path: usize, findings: &Findings, input_range: f64) -> String {
-        let (verdict, step) = (
-            findings.verdict().0,
-            input_range * (AMPLE_STRENGTH / findings.strength).clamp(LEAST_INCREASE, MOST_INCREASE),
-        );
+    /// `{step}` stands for [`advised_step`], which the actuator's range may cut short.
+    pub(super) fn advice(&self, path: usize, findings: &Findings) -> String {
+        let verdict = findings.verdict().0;
         let record = &self.trials[0].records[0];
         let unit = record.time_unit;
         let (span, plant) =
@@ -67,9 +68,8 @@ impl Estimator<'_> {
             }
         };
         format!(
-            "{first}with the controller in manual and the output steady, step the input by about {}, or as far \
-             as is safe; hold it {hold}, then step back and log as long again{further}{if_unstable}",
-            significant(step, 2)
+            "{first}with the controller in manual and the output steady, step the input by about {{step}}, or as far \
+             as is safe; hold it {hold}, then step back and log as long again{further}{if_unstable}"
         )
     }
 }

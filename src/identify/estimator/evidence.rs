@@ -39,6 +39,7 @@ pub struct Evidence {
     pub reason: String,
     /// The test that would tell more.
     pub advice: String,
+    pub advised_step: f64,
     /// For each row of each log, what a load or an unsettled start added to the output.
     pub upsets: Vec<Vec<f64>>,
     /// For each log, the first and last time of each stretch that the plant did not make.
@@ -106,7 +107,8 @@ impl Estimator<'_> {
                 running_gain: laws
                     .iter()
                     .try_fold(0.0f64, |most, law| Some(most.max(law.as_ref()?.0.gain?))),
-                advice: self.advice(path, &findings, input_range),
+                advice: self.advice(path, &findings),
+                advised_step: super::advice::advised_step(&findings, input_range),
                 verdict,
                 reason,
                 upsets: upsets.iter().map(|found| found.without_curvature()).collect(),

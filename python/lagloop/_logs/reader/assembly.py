@@ -12,6 +12,7 @@ from ... import _core
 from ..._base.arrays import Floats
 from ..._base.errors import Doubt, InputError
 from ..log import Log
+from .cells import Held
 from .cleaning import historian
 from .cleaning.rows import one_run
 from .columns.choice import choose, own_set_point
@@ -66,35 +67,47 @@ def _with_implied_times(table: Table, request: Request) -> Table:
     return table
 
 
-def _chosen(table: Table, request: Request, source: object) -> tuple[Table, dict[Slot, int], Times]:
-    asked, hints, table = request.columns, request.hints, _with_implied_times(table, request)
+def widened(table: Table, request: Request, source: object) -> tuple[Table, Times | None]:
+    """With one row for each time. The times come too, if making it so has needed them."""
+    table, hints = _with_implied_times(table, request), request.hints
     if request.sample_time is not None:
-        chosen = choose(table, asked, source)
-        evenly_spaced = request.sample_time * np.arange(table.length, dtype=float)
-        return table, chosen, Times(evenly_spaced, None)
+        return table, Times(request.sample_time * np.arange(table.length, dtype=float), None)
     if has_own_clocks(table):
-        table, times = on_one_clock(table, hints)
-        return table, choose(table, asked, source), times
-    if asked[Role.TIME] is None:
-        asked = {**asked, Role.TIME: _settled_clock(table, hints)}
-    if tags := series.tag_columns(table):
-        by_tag = choose(
-            table, {Role.TIME: asked[Role.TIME], Role.TAG: tags[0], Role.VALUE: tags[1]}, source
-        )
-        clock = by_tag[Role.TIME]
-        times = as_times(table, clock, hints)
-        table = series.pivoted(table, tags, clock, times.values, times.unit)
-        chosen = choose(table, {**asked, Role.TIME: None}, source)
-        return table, chosen, replace(times, values=table.numbers(0))
-    chosen = choose(table, asked, source)
-    return table, chosen, as_times(table, chosen[Role.TIME], hints)
+        return on_one_clock(table, hints)
+    if not (tags := series.tag_columns(table)):
+        return table, None
+    clock = request.columns[Role.TIME]
+    asked: dict[Slot, str | int | None] = {Role.TAG: tags[0], Role.VALUE: tags[1]}
+    asked = {Role.TIME: _settled_clock(table, hints) if clock is None else clock} | asked
+    clock = choose(table, asked, source)[Role.TIME]
+    times = as_times(table, clock, hints)
+    table = series.pivoted(table, tags, clock, times.values, times.unit)
+    return table, replace(times, values=table.numbers(0))
+
+
+def chosen_columns(
+    table: Table, has_times: bool, request: Request, source: object
+) -> dict[Slot, int]:
+    asked = request.columns
+    if Role.TIME in asked and not has_times and asked[Role.TIME] is None:
+        asked = {**asked, Role.TIME: _settled_clock(table, request.hints)}
+    elif Role.TIME in asked and has_times and isinstance(table.cells[-1], Held):
+        # The time that was asked for was a column of the table before it was widened.
+        asked = {**asked, Role.TIME: None}
+    return choose(table, asked, source)
+
+
+def _chosen(table: Table, request: Request, source: object) -> tuple[Table, dict[Slot, int], Times]:
+    table, times = widened(table, request, source)
+    chosen = chosen_columns(table, times is not None, request, source)
+    return table, chosen, times or as_times(table, chosen[Role.TIME], request.hints)
 
 
 def _joined(
     tables: list[Table], request: Request, sources: Sequence[Any], wanted: list[str]
 ) -> tuple[Table, dict[Slot, int], Times]:
     if request.sample_time is not None:
-        raise InputError("files are joined by their time columns, so sample_time cannot be used")
+        raise InputError("files are joined by their time columns, so leave out sample_time")
     clocks = [
         _clock_of(table, request.columns[Role.TIME], request.hints, source)
         for table, source in zip(tables, sources, strict=True)
@@ -181,7 +194,8 @@ def assembled(
     stated = request.hints.unit
     if None not in (times.unit, stated) and times.unit != stated:
         raise InputError(
-            f"the file's times are in {times.unit}, and time_unit={stated!r} does not convert them"
+            f"the file's times are in {times.unit}, and time_unit={stated!r} does not convert "
+            "them; leave it out"
         )
     columns, notes, lateness = _signals(table, chosen, times.values, request.run)
     names = {slot: table.shown_name(k) for slot, k in chosen.items()}

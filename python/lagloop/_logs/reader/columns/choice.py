@@ -15,8 +15,9 @@ from ..roles import Listed, Role, Slot
 from ..table import Table
 from ..time.stamps import is_date_only, is_stamped
 from .names import folded, is_called, is_like_a_set_point, loop_of, without_unit
-from .suggestion import advice
-from .traits import Traits
+from .ranking import Pair, clear_winner, likeliest_output, ranked
+from .suggestion import roles_of, unclear
+from .traits import Traits, named_set_points
 
 _CELLS_GUESSED_ON = 15_000
 _COUNTER = re.compile(
@@ -152,7 +153,10 @@ def _guess_signals(
 
 def _objection(table: Table, driving: int, driven: int) -> str | None:
     """Where the data say that a guess is the wrong way round."""
-    names, (first, second) = table.names, (Traits.of(table, k) for k in (driving, driven))
+    names, (first, second) = (
+        table.names,
+        (Traits.of(table, k, named_set_points(table)) for k in (driving, driven)),
+    )
     against, support = second.signs_of_driving(first), first.signs_of_driving(second)
     # In many PID sketches "Input" is the measurement, and "Output" drives the plant.
     is_vague = "input" in names[driving].casefold() or "output" in names[driven].casefold()
@@ -213,30 +217,52 @@ def _guessed(
     free = [k for k in free if k not in chosen.values() and not is_stamped(table, k)]
     roles: list[Role] = [role for role in unknown if role is not Role.TIME]
     if Role.INPUT in roles and len(free) < len(roles):
-        found = {}
         causes.append(
             "the file has no input column, or else no output; state a step with step_size and "
             "step_time (--step-size, --step-time)"
         )
-    else:
-        found = _guess_signals(table, free, roles, chosen)
-        objection = (
-            _objection(table, found[Role.INPUT], found[Role.OUTPUT]) if len(found) == 2 else None
+        only: dict[Slot, int] = {Role.OUTPUT: free[0]} if free else {}
+        raise unclear(", and ".join(causes), table, source, only | chosen, [], unknown)
+    found = _guess_signals(table, free, roles, chosen)
+    objection = (
+        _objection(table, found[Role.INPUT], found[Role.OUTPUT]) if len(found) == 2 else None
+    )
+    if objection:
+        found = {}
+    missing = [role for role in roles if role not in found]
+    if not (missing or causes):
+        return chosen | found
+    settled = chosen if missing else chosen | found
+    is_a_pair = all(role in roles or role in chosen for role in (Role.INPUT, Role.OUTPUT))
+    pairs = _ranked(table, free, settled) if is_a_pair else []
+    if missing and not objection and (winner := clear_winner(pairs)):
+        found, missing = roles_of(winner), []
+    if missing:
+        options = " and ".join(f"{role} (--{role})" for role in missing)
+        which = (
+            f"cannot tell which column is the plant's {' and which its '.join(map(str, missing))}"
         )
-        if objection:
-            found = {}
-        missing = [role for role in roles if role not in found]
-        if missing:
-            options = " and ".join(f"{role} (--{role})" for role in missing)
-            signals = " and which its ".join(map(str, missing))
-            which = f"cannot tell which column is the plant's {signals}"
-            causes.append("; ".join(filter(None, [which, objection, f"pass {options}"])))
+        causes.append("; ".join(filter(None, [which, objection, f"pass {options}"])))
+        if not pairs and Role.OUTPUT in missing:
+            found |= likeliest_output(table, free)
     if causes:
-        free = [k for k in free if k not in found.values()]
-        raise InputError(
-            f"{', and '.join(causes)}. {advice(table, source, chosen | found, free, unknown)}"
+        raise unclear(
+            ", and ".join(causes),
+            table,
+            source,
+            chosen if pairs else found | chosen,
+            pairs,
+            unknown,
         )
-    return chosen | found
+    return found | chosen
+
+
+def _ranked(table: Table, free: list[int], settled: dict[Slot, int]) -> list[Pair]:
+    """Among the `free` columns, where a role is not `settled`."""
+    inputs, outputs = (
+        [settled[role]] if role in settled else free for role in (Role.INPUT, Role.OUTPUT)
+    )
+    return ranked(table, inputs, outputs)
 
 
 def _plain_clock(table: Table, chosen: dict[Slot, int]) -> int | None:

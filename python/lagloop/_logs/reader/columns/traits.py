@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..table import Table
 from .names import is_like_a_set_point
+
+# More would make the time grow as the square of the number of columns.
+_MOST_SET_POINTS = 8
+
+
+def named_set_points(table: Table) -> list[int]:
+    return [k for k, name in enumerate(table.names) if is_like_a_set_point(name)][:_MOST_SET_POINTS]
 
 
 @dataclass(frozen=True)
@@ -22,7 +30,7 @@ class Traits:
     """From the nearest set point, in the median; NaN if the table has none."""
 
     @staticmethod
-    def of(table: Table, column: int) -> Traits:
+    def of(table: Table, column: int, set_points: Sequence[int] = ()) -> Traits:
         values = table.known_numbers(column)
         if values.size < 4:
             return Traits(
@@ -31,8 +39,8 @@ class Traits:
         steady = np.median([values[:-2], values[1:-1], values[2:]], axis=0)
         gaps = [
             np.abs(table.numbers(column) - table.numbers_if_any(k))
-            for k, name in enumerate(table.names)
-            if is_like_a_set_point(name) and k != column
+            for k in set_points
+            if k != column
         ]
         distances = [np.median(gap[~np.isnan(gap)]) for gap in gaps if not np.isnan(gap).all()]
         return Traits(

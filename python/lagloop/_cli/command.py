@@ -3,16 +3,19 @@
 import argparse
 import json
 import os
-import shlex
 import sys
 import warnings
 from collections.abc import Sequence
 
 from .._base.errors import InputError, LagloopError, LagloopWarning, refuse_unused
+from .._base.shell import as_command
+from .._logs.reader.columns.unclear import UnclearColumns
+from .answer import answer, details_if_refused, show
 from .flags import parser
 from .job import Job
 from .many import INTERRUPTED, files, summarise
-from .outputs import plot_file, require_replaceable
+from .outputs import Outputs, plot_file, require_replaceable
+from .refusal import drawn_if_refused
 
 
 def _expand_home(options: argparse.Namespace) -> None:
@@ -38,16 +41,16 @@ def _one_source(options: argparse.Namespace) -> str | list[str] | None:
     return paths if may_be_parts and all(map(holds_one_signal, paths)) else None
 
 
-def _checked_plot(options: argparse.Namespace) -> str | None:
-    """The plot's file, once it is sure that every output may be written."""
+def _outputs(options: argparse.Namespace, command: str) -> Outputs:
+    """Once it is sure that every one may be written."""
     plot = plot_file(options.plot) if options.plot else None
     if plot:
         require_replaceable(plot, "plot")
     if options.report:
         require_replaceable(options.report, "report")
     if plot and options.report and os.path.realpath(plot) == os.path.realpath(options.report):
-        raise InputError(f"--plot and --report both name {plot}")
-    return plot
+        raise InputError(f"--plot and --report both name {plot}; give each its own file")
+    return Outputs(plot, options.report, command)
 
 
 def _tune(options: argparse.Namespace, command: str) -> int:
@@ -61,41 +64,46 @@ def _tune(options: argparse.Namespace, command: str) -> int:
             raise InputError("several loops need one log; if the files are its signals, add --join")
         from .schemes import tune_scheme
 
-        tune_scheme(options, source, _checked_plot(options), command)
+        tune_scheme(options, source, _outputs(options, command))
         return 0
-    job = Job(options, command)
+    job = Job(options)
     if source is None:
         if options.schedule:
             raise InputError("--schedule is for one log; the report of each of many has its table")
-        return summarise(job, options)
-    plot = _checked_plot(options)
-    fit = job.fit(source)
-    # The fit is worth having even if no controller meets the bound.
-    if not options.json:
-        print(fit.log, fit, sep="\n\n", end="\n\n")
-    tuning = job.tune(fit)
-    table = job.schedule(fit) if options.schedule else None
+        return summarise(job, options, command)
+    outputs = _outputs(options, command)
+    with drawn_if_refused(options, source, outputs) as reached:
+        fit = job.fit(source, reached)
+        with details_if_refused(fit, options.json):
+            tuning = job.tune(fit)
+            table = job.schedule(fit) if options.schedule else None
     if options.json:
         added = {} if table is None else {"schedule": table.to_dict()}
         print(json.dumps(tuning.to_dict() | added, indent=2))
     else:
-        print(tuning if table is None else f"{tuning}\n\n{table}")
-    job.write(fit, tuning, plot, options.report)
+        show(answer(fit, tuning, table))
+    job.write(fit, tuning, outputs)
     return 0
 
 
+def _message(error: LagloopError | OSError, words: list[str]) -> str:
+    if isinstance(error, UnclearColumns):
+        return error.with_commands(words)
+    return f"{error}; check the path" if isinstance(error, OSError) else str(error)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if arguments is None else arguments)
-    options = parser().parse_args(words)
+    words = ["lagloop", *(sys.argv[1:] if arguments is None else arguments)]
+    options = parser().parse_args(words[1:])
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             # Each result prints its own.
             warnings.simplefilter("ignore", LagloopWarning)
-            return _tune(options, shlex.join(["lagloop", *words]))
+            return _tune(options, as_command(words))
     except (LagloopError, OSError) as error:
-        print(f"lagloop: error: {error}", file=sys.stderr)
+        print(f"lagloop: error: {_message(error, words)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("lagloop: interrupted", file=sys.stderr)

@@ -20,7 +20,8 @@ from .._tuning.schedule import Schedule, schedule
 from .._tuning.tune import tune
 from .._tuning.tuning import Tuning
 from .flags import METHOD_NUMBERS
-from .outputs import write_plot
+from .outputs import Outputs, write_plot
+from .refusal import Reached
 
 
 def _value(text: str) -> Any:
@@ -61,14 +62,18 @@ def device_of(options: argparse.Namespace, output: int = 0, input: int = 0) -> T
         raise InputError(f"--target-option: {error}") from None
 
 
-def fitted(options: argparse.Namespace, source: str | list[str]) -> Fit | MatrixFit:
+def fitted(
+    options: argparse.Namespace, source: str | list[str], reached: Reached
+) -> Fit | MatrixFit:
     def single(given: Any) -> Any:
         return given[0] if isinstance(given, list) and len(given) == 1 else given
 
     names = list(inspect.signature(read_log).parameters)[1:]
     log = read_log(source, **{name: single(getattr(options, name)) for name in names})
-    before = single(options.u_before)
-    return identify(log, options.model, before, zero=options.zero, exclude=options.exclude)
+    reached.result, before = log, single(options.u_before)
+    fit = identify(log, options.model, before, zero=options.zero, exclude=options.exclude)
+    reached.result = fit
+    return fit
 
 
 def _current(words: list[str] | None, device: Target | None) -> dict[str, float] | None:
@@ -87,10 +92,12 @@ def _current(words: list[str] | None, device: Target | None) -> dict[str, float]
 class Job:
     """A bad flag is an error here, before any log is read."""
 
-    def __init__(self, options: argparse.Namespace, command: str) -> None:
-        self._options, self._command, device = options, command, device_of(options)
+    def __init__(self, options: argparse.Namespace) -> None:
+        self._options, device = options, device_of(options)
         if options.schedule and options.method != "robust":
-            raise InputError(f"--schedule needs the method robust, got {options.method}")
+            raise InputError(
+                f"--schedule needs the method robust, got {options.method}; leave out --method"
+            )
         self._design: dict[str, Any] = {
             name: getattr(options, name)
             for name in (*METHOD_NUMBERS, "method", "noise_budget", "move")
@@ -103,8 +110,8 @@ class Job:
             "current": _current(options.current, device),
         }
 
-    def fit(self, source: str | list[str]) -> Fit:
-        fit = fitted(self._options, source)
+    def fit(self, source: str | list[str], reached: Reached) -> Fit:
+        fit = fitted(self._options, source, reached)
         assert isinstance(fit, Fit), "each flag names one column"
         return fit
 
@@ -115,11 +122,11 @@ class Job:
         names = list(inspect.signature(schedule).parameters)[1:]
         return schedule(fit, **{name: self._design[name] for name in names})
 
-    def write(self, fit: Fit, tuning: Tuning, plot: str | None, report: str | None) -> None:
-        if report:
+    def write(self, fit: Fit, tuning: Tuning, outputs: Outputs) -> None:
+        if outputs.report:
             limits = _own("--actuator-range", self._options.actuator_range, 0, 1)
-            write_report(tuning, report, actuator_range=limits, command=self._command)
-        if plot:
+            write_report(tuning, outputs.report, actuator_range=limits, command=outputs.command)
+        if outputs.plot:
             from .._views.loop import overview
 
-            write_plot(overview(fit, tuning), plot)
+            write_plot(overview(fit, tuning), outputs.plot)

@@ -15,7 +15,8 @@ from .._base.plain import Plain
 from .._base.progress import counted
 from .._base.result import aligned, number
 from .job import Job
-from .outputs import Kind, require_folder, require_replaceable
+from .outputs import Kind, Outputs, require_folder, require_replaceable
+from .refusal import drawn_if_refused
 
 _COLUMNS = (
     "file",
@@ -68,14 +69,15 @@ def _outputs(options: argparse.Namespace, kind: Kind, names: list[str]) -> list[
     return list(paths)
 
 
-def _one(job: Job, path: str, plot: str | None, report: str | None) -> _Outcome:
+def _one(job: Job, options: argparse.Namespace, path: str, outputs: Outputs) -> _Outcome:
     row = {"file": path, "verdict": "error"}
     try:
-        fit = job.fit(path)
-        row |= {"model": repr(fit.model), "time unit": fit.log.time_unit or ""}
-        row["verdict"] = "unusable" if fit.verdict == "unusable" else "error"
-        tuning = job.tune(fit)
-        job.write(fit, tuning, plot, report)
+        with drawn_if_refused(options, path, outputs) as reached:
+            fit = job.fit(path, reached)
+            row |= {"model": repr(fit.model), "time unit": fit.log.time_unit or ""}
+            row["verdict"] = "unusable" if fit.verdict == "unusable" else "error"
+            tuning = job.tune(fit)
+        job.write(fit, tuning, outputs)
     except (LagloopError, OSError, MemoryError) as error:
         return row | {"reason": str(error)}, {
             "file": path,
@@ -107,25 +109,29 @@ def _write_summary(path: str, rows: Sequence[dict[str, str]]) -> None:
     write_whole(path, "\ufeff" + text.getvalue())
 
 
-def summarise(job: Job, options: argparse.Namespace) -> int:
+def summarise(job: Job, options: argparse.Namespace, command: str) -> int:
     """The exit status is 1 if any log gave no controller."""
     if options.summary:
         require_replaceable(options.summary, "summary")
     paths = list(files(options))
     if not paths:
-        raise InputError(f"there are no files in {', '.join(options.logs)}")
+        raise InputError(f"there are no files in {', '.join(options.logs)}; name a log")
     names = [os.path.basename(path) for path in paths]
     names = [f"{k}-{name}" if names.count(name) > 1 else name for k, name in enumerate(names)]
     plots, reports = _outputs(options, "plot", names), _outputs(options, "report", names)
     done: list[_Outcome] = []
     try:
-        for each in counted(list(zip(paths, plots, reports, strict=True)), " logs"):
-            done.append(_one(job, *each))
+        for path, plot, report in counted(list(zip(paths, plots, reports, strict=True)), " logs"):
+            done.append(_one(job, options, path, Outputs(plot, report, command)))
     except KeyboardInterrupt:
         if not done:
             raise
         print(f"lagloop: interrupted after {len(done)} of {len(paths)} logs", file=sys.stderr)
-    rows, data = zip(*done, strict=True)
+    data = [each for _, each in done]
+    # The least robust of the installed controllers need the work most.
+    rows = sorted(
+        (row for row, _ in done), key=lambda row: -float(row.get("installed worst Ms", 0))
+    )
     print(json.dumps(data, indent=2) if options.json else _table(rows))
     if options.summary:
         _write_summary(options.summary, rows)
@@ -134,12 +140,15 @@ def summarise(job: Job, options: argparse.Namespace) -> int:
     return 1 if any("error" in each for each in data) else 0
 
 
-def _table(rows: tuple[dict[str, str], ...]) -> str:
+def _table(rows: Sequence[dict[str, str]]) -> str:
     def outcome(row: dict[str, str]) -> str:
         if "settings" not in row:
             return f"{row['verdict']}: {row['reason']}"
         warned = f"; warnings: {row['warnings']}" if row["warnings"] else ""
-        return f"{row['verdict']}, worst Ms {row['worst Ms']}{warned}\n{row['settings']}"
+        peaks = f"worst Ms {row['worst Ms']}"
+        if before := row.get("installed worst Ms"):
+            peaks += f", installed {'not stable' if before == 'inf' else before}"
+        return f"{row['verdict']}, {peaks}{warned}\n{row['settings']}"
 
     return aligned(
         f"Summary of {len(rows)} logs", [(_as_text(row["file"]), outcome(row)) for row in rows]

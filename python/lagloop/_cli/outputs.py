@@ -4,6 +4,7 @@ import io
 import os
 import re
 import struct
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 from .._base.errors import InputError, LagloopError
@@ -32,6 +33,15 @@ _UNMARKED_PLOT = re.compile(
 # No output is near this size, and a PDF has its mark at the end.
 _LARGEST_OUTPUT = 20_000_000
 _EXIF_SOFTWARE = 0x0131
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The files for one log, and the command that its report quotes."""
+
+    plot: str | None
+    report: str | None
+    command: str
 
 
 def is_output(path: str, kind: Kind) -> bool:
@@ -97,5 +107,5 @@ def write_plot(figure: "Figure", path: str) -> None:
     try:
         figure.savefig(image, format=image_format, dpi=110, **_marked(image_format))  # type: ignore[arg-type]
     except (ValueError, RuntimeError) as error:
-        raise LagloopError(f"cannot write {path}: {error}") from error
+        raise LagloopError(f"cannot write {path}: {error}; try the ending png") from error
     write_whole(path, image.getvalue())

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -14,9 +15,11 @@ from .._base.result import plain_warnings
 from .._base.views import write_report
 from .._fitting.matrix_fit import MatrixFit
 from .._tuning.cascade import Cascade, cascade
+from .answer import details_if_refused, show
 from .flags import METHOD_NUMBERS
 from .job import device_of, fitted
-from .outputs import write_plot
+from .outputs import Outputs, write_plot
+from .refusal import drawn_if_refused
 
 # Outputs whose ranges are within this factor are taken to be in like units.
 _LIKE_UNITS = 4
@@ -86,21 +89,31 @@ def _as_data(fit: MatrixFit, design: Cascade | mimo.MultiloopTuning) -> dict[str
     }
 
 
-def tune_scheme(
-    options: argparse.Namespace, source: str | list[str], plot: str | None, command: str
-) -> None:
+def _verdict(fit: MatrixFit, design: Cascade | mimo.MultiloopTuning) -> str:
+    if not math.isfinite(design.worst_ms):
+        return "Do not use these settings: the loops are not stable on every plant."
+    return (
+        f"The log is {fit.verdict}. These settings are stable on every plant that could have made "
+        f"it, with Ms at most {design.worst_ms:.2f}."
+    )
+
+
+def tune_scheme(options: argparse.Namespace, source: str | list[str], outputs: Outputs) -> None:
     _require_known_flags(options)
     # A bad device is an error before the log is read.
     device_of(options)
-    fit = fitted(options, source)
-    assert isinstance(fit, MatrixFit), "there are several outputs"
-    if not options.json:
-        print(fit.log, fit, sep="\n\n", end="\n\n")
-    design = _cascade(options, fit) if options.cascade else _multiloop(options, fit)
-    print(json.dumps(_as_data(fit, design), indent=2) if options.json else design)
-    if options.report:
-        write_report(design, options.report, command=command)
-    if plot:
+    with drawn_if_refused(options, source, outputs) as reached:
+        fit = fitted(options, source, reached)
+        assert isinstance(fit, MatrixFit), "there are several outputs"
+        with details_if_refused(fit, options.json):
+            design = _cascade(options, fit) if options.cascade else _multiloop(options, fit)
+    if options.json:
+        print(json.dumps(_as_data(fit, design), indent=2))
+    else:
+        show(_verdict(fit, design), design, "Details", fit.log, fit)
+    if outputs.report:
+        write_report(design, outputs.report, command=outputs.command)
+    if outputs.plot:
         from .._views.schemes import overview
 
-        write_plot(overview(fit, design), plot)
+        write_plot(overview(fit, design), outputs.plot)

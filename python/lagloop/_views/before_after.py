@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from .._tuning.responses import UNLIMITED
 from .._tuning.tuning import Tuning
 from . import GUIDE, ROLES, one_axes, plain
-from .loop import UNLIMITED, horizon_of, run
+from .loop import horizon_of, run
+from .time_axis import label_time
 
 
 @dataclass(frozen=True)
@@ -66,8 +68,9 @@ def figure_of(
     for limit in filter(math.isfinite, trial.limits):
         bottom.axhline(limit, color="C3", linestyle=":")
     fit = tuning._given.fit
-    time, driven, measured = ROLES if fit is None else map(plain, fit.log.names, ROLES)
+    _, driven, measured = ROLES if fit is None else map(plain, fit.log.names, ROLES)
     top.set(ylabel=measured)
-    bottom.set(xlabel=time, ylabel=driven, ylim=shown)
+    bottom.set(ylabel=driven, ylim=shown)
+    label_time(bottom, tuning.time_unit)
     top.legend()
     return figure

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .. import _core
 from .._base.arrays import Floats
 from .._fitting.exclusions import is_kept, joined
 from .._fitting.fit import Fit, Part, Validation
@@ -49,19 +48,10 @@ def _draw_part(
     _shade(axes, part.excluded, "left out")
     if not part.has_upsets:
         _shade(axes, joined(accidents), "left out for the plausible plants")
-    if fit.kind == "unstable" or not fit.linear:
-        # A simulation of the first runs away from any log. The second's plants are for small moves.
+    shown = slice(None, None, log.t.size // _BAND_ROWS + 1)
+    if (curves := fit._band(fit._all_parts.index(part), shown)) is None:
         axes.legend()
         return axes
-    shown = slice(None, None, log.t.size // _BAND_ROWS + 1)
-    curves = np.array([_core.response(plant, part.signals)[shown] for plant in fit.plausible])
-    curves += upsets[shown]
-    if part.has_other_paths:
-        others = part.predicted - _core.response(fit.model, part.signals) - fit.upsets
-        curves += others[shown]
-    kept = is_kept(log.t[shown], joined([*part.excluded, *accidents]))
-    curves += np.mean((log.y[shown] - curves)[:, kept], axis=1, keepdims=True)
-    curves[:, ~kept] = np.nan
     label = "plausible plants" + allowed
     # A few slow plants can run far off, and should not set the scale.
     limits = axes.get_ylim()

@@ -1,7 +1,5 @@
 """The evidence that a tuned loop works."""
 
-import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,44 +8,24 @@ from matplotlib.figure import Figure
 
 from .. import _core
 from .._base.arrays import Floats
-from .._core import System
 from .._fitting.fit import Fit
 from .._systems.frequency import Nyquist
+from .._tuning import responses
 from .._tuning.tuning import Tuning
 from . import GUIDE, ROLES, axes_grid, draw_band, one_axes, plain
 from .fonts import add_fallbacks
 from .frequency import draw_nyquist
 from .move import draw_outputs, moves_of
 from .operating import draw_gain
-
-UNLIMITED = (-math.inf, math.inf)
-_POINTS = 1500
+from .time_axis import label_time
 
 
 def horizon_of(tuning: Tuning) -> float:
     return _core.horizon(tuning._given, tuning.controller)
 
 
-def run(
-    tuning: Tuning,
-    horizon: float,
-    steps: tuple[float, float],
-    *,
-    plant: System | None = None,
-    limits: tuple[float, float] = UNLIMITED,
-    noisy: bool = False,
-) -> list[Floats]:
-    """Times, outputs and inputs after steps of the set point and the load, under the device's
-    law."""
-    given, law, noise = tuning._given, tuning._given.law, np.zeros(0)
-    if given.rig is not None and law.sample_time is None and (noisy or plant is not None):
-        law = replace(law, sample_time=given.rig.sample_time)
-    if given.rig is not None and noisy:
-        noise = np.random.default_rng(0).normal(0, given.rig.noise, 100_003)
-    signals = _core.run_device(
-        plant or tuning.plant, law, tuning.controller, horizon, steps, limits, noise
-    )
-    return [signal[:: signal.size // _POINTS + 1] for signal in signals]
+def run(tuning: Tuning, horizon: float, steps: tuple[float, float], **options: Any) -> list[Floats]:
+    return responses.run(tuning._given, tuning.controller, horizon, steps, **options)
 
 
 def draw_tuning(tuning: Tuning, ax: Any) -> Any:
@@ -56,11 +34,12 @@ def draw_tuning(tuning: Tuning, ax: Any) -> Any:
     titles = ["Unit set-point step", f"Unit load step, IAE {tuning.iae:.4g}"]
     for panel, steps, title in zip(map(one_axes, axes), [(1, 0), (0, 1)], titles, strict=False):
         if steps == (1, 0) and tuning.move is not None:
-            draw_outputs(moves_of(tuning), panel)
+            draw_outputs(moves_of(tuning), panel, tuning.time_unit)
             continue
         panel.axhline(steps[0], **GUIDE)
         panel.plot(*run(tuning, horizon, steps)[:2], color="C0")
-        panel.set(title=title, xlabel="time", ylabel="output")
+        panel.set(title=title, ylabel="output")
+        label_time(panel, tuning.time_unit)
         if len(systems) > 1 and np.isfinite(tuning.worst_ms):
             runs = np.array([run(tuning, horizon, steps, plant=plant) for plant in systems])
             draw_band(panel, runs[0, 0], runs[:, 1], color="C0", alpha=0.25, label=_others(tuning))
@@ -90,7 +69,8 @@ def _draw_controller_output(tuning: Tuning, horizon: float, axes: Axes) -> None:
     size = 1.0 if tuning._given.rig is None else tuning._given.rig.input_range
     t, _, u = run(tuning, horizon, (0, size))
     axes.plot(t, u, color="C0")
-    axes.set(title=f"Controller's output, load of {size:.3g}", xlabel="time", ylabel="input")
+    axes.set(title=f"Controller's output, load of {size:.3g}", ylabel="input")
+    label_time(axes, tuning.time_unit)
     if tuning.output_noise:
         curves = u + np.array([[-2.0], [2.0]]) * tuning.output_noise
         draw_band(axes, t, curves, color="C2", alpha=0.25, label="noise, 2 deviations")
@@ -105,9 +85,9 @@ def overview(fit: Fit, tuning: Tuning) -> Figure:
         draw_gain(fit, panels["g"])
     fit.plot(panels["f"])
     draw_tuning(tuning, [panels[key] for key in "slnu"])
-    time, driven, measured = map(plain, fit.log.names, ROLES)
+    _, driven, measured = map(plain, fit.log.names, ROLES)
     for key, name in zip("slu", (measured, measured, driven), strict=True):
-        panels[key].set(xlabel=time, ylabel=f"change of {name}")
+        panels[key].set(ylabel=f"change of {name}")
     if tuning.move is not None:
         panels["s"].set(ylabel=measured)
     figure.suptitle(f"G = {tuning.plant!r}\n{tuning.controller!r}", wrap=True)

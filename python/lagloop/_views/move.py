@@ -1,6 +1,7 @@
 """A large move of the set point, beside that of the installed controller."""
 
 import math
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.axes import Axes
 from .._tuning.move import Move
 from .._tuning.tuning import Tuning
 from . import axes_grid, one_axes
+from .time_axis import label_time
 
 # The plot ends at this multiple of the settling time. An inset shows so many bands about the end.
 _SHOWN = 1.8
@@ -27,7 +29,7 @@ def _last_time(moves: dict[str, Move]) -> float:
     return float(max(ends))
 
 
-def draw_outputs(moves: dict[str, Move], axes: Axes) -> None:
+def draw_outputs(moves: dict[str, Move], axes: Axes, unit: str | None) -> None:
     first, last = next(iter(moves.values())), _last_time(moves)
     rises = first.end > first.start
     close = axes.inset_axes((0.52, 0.08 if rises else 0.52, 0.45, 0.42))
@@ -41,19 +43,20 @@ def draw_outputs(moves: dict[str, Move], axes: Axes) -> None:
     close.set(xlim=(0.9 * near, last), ylim=(first.end - reach, first.end + reach))
     close.tick_params(labelsize="x-small")
     title = f"Move from {first.start:.4g} to {first.end:.4g}"
-    axes.set(title=title, xlim=(0, last), xlabel="time", ylabel="output")
+    axes.set(title=title, xlim=(0, last), ylabel="output")
+    label_time(axes, unit)
+    close.xaxis.set_major_formatter(copy(axes.xaxis.get_major_formatter()))
     axes.legend(loc="center right", bbox_to_anchor=(1, 0.68 if rises else 0.32), fontsize="small")
 
 
-def draw_moves(moves: dict[str, Move], ax: Any) -> Any:
+def draw_moves(moves: dict[str, Move], ax: Any, unit: str | None = None) -> Any:
     panels = axes_grid(ax, 1, 2, (11, 4))[0]
     outputs, inputs = map(one_axes, panels)
-    draw_outputs(moves, outputs)
+    draw_outputs(moves, outputs, unit)
     for k, move in enumerate(moves.values()):
         inputs.plot(move.t, move.u, color=f"C{k}", zorder=3 - k)
-    inputs.set(
-        title="The plant's input", xlim=(0, _last_time(moves)), xlabel="time", ylabel="input"
-    )
+    inputs.set(title="The plant's input", xlim=(0, _last_time(moves)), ylabel="input")
+    label_time(inputs, unit)
     return panels
 
 

@@ -61,6 +61,10 @@ def pair(*parts: str) -> str:
     return f'<div class="pair">{"".join(parts)}</div>'
 
 
+def banner(kind: str, html: str) -> str:
+    return f'<p class="verdict {kind}"><b>Verdict.</b> {html}</p>'
+
+
 def verdict(
     worst_ms: float, has_warnings: bool, is_from_a_log: bool, bound: float = 2.0, more: str = ""
 ) -> str:
@@ -74,7 +78,7 @@ def verdict(
         kind, text = "doubtful", f"{text}, which is little margin"
     elif has_warnings:
         kind, text = "doubtful", f"{text}; read the warnings"
-    return f'<p class="verdict {kind}"><b>Verdict.</b> {text}.{more}</p>'
+    return banner(kind, f"{text}.{more}")
 
 
 def write_page(path: str | os.PathLike[str], subject: str, parts: Iterable[str]) -> None:

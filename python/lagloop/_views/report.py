@@ -13,6 +13,7 @@ from .._base.arrays import real_pair
 from .._base.errors import InputError
 from .._base.result import number
 from .._core import __version__
+from .._tuning import summary
 from .._tuning.description import Target
 from .._tuning.schedule import scheduled
 from .._tuning.tuning import Tuning
@@ -22,14 +23,18 @@ from .fit import draw_fit
 from .loop import draw_nyquist_curves
 from .move import draw_moves, moves_of
 from .operating import draw_gain
-from .page import bullets, pair, picture, table, verdict, write_page
+from .page import banner, bullets, pair, picture, table, write_page
 from .sketch import Chain, sketch
 
 
-def _verdict(tuning: Tuning) -> str:
-    fit, worst = tuning._given.fit, tuning.worst_ms if tuning.margins.stable else math.inf
-    log = "" if fit is None else f"<br>The log is <b>{fit.verdict}</b>: {escape(fit.reason)}."
-    return verdict(worst, bool(tuning.warnings), fit is not None, more=log)
+def _summary(tuning: Tuning) -> Iterator[str]:
+    fit, (lead, text) = tuning._given.fit, summary.to_enter(tuning)
+    has_doubts = bool(tuning.warnings) or (fit is not None and fit.verdict != "good")
+    kind = "doubtful" if has_doubts or summary.has_little_margin(tuning) else "good"
+    said = summary.verdict(tuning) + (" Read the warnings." if tuning.warnings else "")
+    yield banner(kind if summary.is_stable(tuning) else "unsafe", escape(said))
+    yield f"<p>{escape(lead)}</p><pre>{escape(text)}</pre>"
+    yield bullets(summary.expectations(tuning) + summary.alternative_lines(tuning))
 
 
 def _scheme(tuning: Tuning) -> Iterator[str]:
@@ -50,7 +55,7 @@ def _feedforward(tuning: Tuning) -> Iterator[str]:
 def _settings(tuning: Tuning) -> Iterator[str]:
     device = tuning.target
     yield f"<h2>Settings{escape(f' for {device.name}') if device else ''}</h2>"
-    yield f"<pre>{escape(tuning.paste)}</pre>"
+    yield "" if device else f"<pre>{escape(tuning.paste)}</pre>"
     rows = [(name, number(value)) for name, value in tuning.settings.items()]
     if device is None:
         rows += [
@@ -99,7 +104,7 @@ def _schedule(tuning: Tuning) -> Iterator[str]:
 def _large_move(tuning: Tuning) -> Iterator[str]:
     if moves := moves_of(tuning):
         figure = Figure(figsize=(11, 4), layout="constrained")
-        draw_moves(moves, figure.subplots(1, 2))
+        draw_moves(moves, figure.subplots(1, 2), tuning.time_unit)
         yield "<h2>The large move</h2>"
         yield table([(name, move._in_words(tuning.time_unit)) for name, move in moves.items()])
         yield picture(figure, "Simulated under the device's whole law, on the most typical plant.")
@@ -208,7 +213,7 @@ def write(
         path,
         f"{fit.log.names[2]} by {fit.log.names[1]}" if fit else "",
         [
-            _verdict(tuning),
+            *_summary(tuning),
             *_scheme(tuning),
             *_settings(tuning),
             *_feedforward(tuning),

@@ -12,6 +12,7 @@ from ..mimo import MultiloopTuning
 from . import GUIDE, axes_grid, one_axes, plain
 from .fonts import add_fallbacks
 from .loop import horizon_of, run
+from .time_axis import label_time
 
 # A lead-lag has all but settled after so many lags.
 _LAGS = 5
@@ -41,7 +42,8 @@ def draw_cascade(cascade: Cascade, ax: Any) -> Any:
         axes.axhline(1, **GUIDE)
         axes.plot(*run(loop, horizon_of(loop), (1, 0))[:2], color="C0")
         measured = plain(loop._entry.names[1])
-        axes.set(title=f"Unit step of the {which} set point", xlabel="time", ylabel=measured)
+        axes.set(title=f"Unit step of the {which} set point", ylabel=measured)
+        label_time(axes, loop.time_unit)
     both, alone = cascade._loaded
     times = step(both if alone is None else alone).t
     load.axhline(0, **GUIDE)
@@ -49,7 +51,8 @@ def draw_cascade(cascade: Cascade, ax: Any) -> Any:
         label = f"single loop, IAE {cascade.single_loop_iae:.3g}"
         load.plot(times, step(alone, times).y, color="C1", label=label)
     load.plot(times, step(both, times).y, color="C0", label=f"cascade, IAE {cascade.iae:.3g}")
-    load.set(title="Unit load step at the valve", xlabel="time", ylabel=measured)
+    load.set(title="Unit load step at the valve", ylabel=measured)
+    label_time(load, cascade.inner.time_unit)
     load.legend()
     return panels
 

@@ -9,6 +9,7 @@ from .._base.arrays import Floats
 from .._logs.log import Log
 from .._systems.time import Response
 from . import ROLES, axes_grid, one_axes, plain
+from .time_axis import label_time
 
 _DISTURBANCE: dict[str, Any] = {"color": "C4", "linewidth": 0.9, "alpha": 0.6}
 
@@ -43,7 +44,7 @@ def _draw_grid(response: Response, ax: Any, style: dict[str, Any]) -> Any:
 
 def draw_log(log: Log, ax: Axes | None, u_before: float | None = None) -> Axes:
     axes = one_axes(ax)
-    time_name, input_name, output_name = map(plain, log.names, ROLES)
+    _, input_name, output_name = map(plain, log.names, ROLES)
     behind = axes.twinx()
     first = log.u[0] if u_before is None else u_before
     behind.step(
@@ -62,7 +63,8 @@ def draw_log(log: Log, ax: Axes | None, u_before: float | None = None) -> Axes:
     )
     if log.setpoint is not None:
         axes.step(log.t, log.setpoint, where="post", color="k", linewidth=0.7, label="set point")
-    axes.set(xlabel=time_name, ylabel=output_name)
+    axes.set_ylabel(output_name)
+    label_time(axes, log.time_unit, log.names[0])
     return axes
 
 
@@ -89,6 +91,7 @@ def draw_signals(log: Log, ax: Any, predicted: Floats | None = None) -> Any:
         inputs.step(log.t, values, where="post", label=plain(name))
     for name, values in zip(log.disturbances, log._disturbance_columns, strict=True):
         inputs.step(log.t, values, where="post", linestyle="--", label=plain(name))
-    inputs.set(xlabel=plain(log.names[0]), ylabel="inputs")
+    inputs.set_ylabel("inputs")
+    label_time(inputs, log.time_unit, log.names[0])
     inputs.legend()
     return panels

@@ -65,18 +65,30 @@ pub enum Error {
          row, pass u_before (--u-before), its value before the log starts"
     )]
     InputNeverMoves { level: f64 },
-    #[error("the output stays at {level} throughout the log, so there is nothing to fit")]
+    #[error(
+        "the output stays at {level} throughout the log, so there is nothing to fit; check the \
+         sensor, and that this is the right column (--output)"
+    )]
     OutputNeverMoves { level: f64 },
-    #[error("the log has {rows} sampling times after the input first moves; a fit needs {needed}")]
+    #[error(
+        "the log has {rows} sampling times after the input first moves; a fit needs {needed}; \
+         log for longer, or more often"
+    )]
     TooFewRows { rows: usize, needed: usize },
-    #[error("the plant's steady-state gain is zero, so integral action cannot control it")]
+    #[error(
+        "the plant's steady-state gain is zero, so integral action cannot control it; ask for \
+         the controller \"p\" or \"pd\""
+    )]
     NoSteadyGain,
     #[error(
         "the plants at index 0 and {index} need gains of opposite signs, so no controller with \
          integral action is stable on both"
     )]
     OppositeSigns { index: usize },
-    #[error("no {controller} controller was found that stabilizes this plant{within}")]
+    #[error(
+        "no {controller} controller was found that stabilizes this plant{within}; check \
+         the model, or allow more: a PID, and no caps"
+    )]
     NotStabilized { controller: &'static str, within: String },
     #[error(
         "no {controller} controller was found with Ms and Mt <= {bound}{within}; the lowest peak \

@@ -133,7 +133,7 @@ def _bare(
     if units.total() <= half:
         return cells, None
     if len(units) > 1:
-        raise InputError(f"column {name!r} mixes the units {', '.join(units)}")
+        raise InputError(f"column {name!r} mixes the units {', '.join(units)}; export it in one")
     return [m[1] if m else cell for m, cell in zip(found, cells, strict=True)], next(iter(units))
 
 

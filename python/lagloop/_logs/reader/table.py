@@ -123,7 +123,8 @@ class Table:
             first = f"{self.cell(index, missing[0])!r} on line {self.line_number(missing[0])}"
             if missing.size == usable.sum():
                 raise InputError(
-                    f"the {slot} column {self.names[index]!r} holds no numbers: {first}"
+                    f"the {slot} column {self.names[index]!r} holds no numbers: {first}; "
+                    "name another column"
                 )
             kinds = Counter(self.cells[index].texts(missing[:_TALLIED].tolist())).most_common(4)
             tally = ", ".join(f"{count} {repr(cell) if cell else 'empty'}" for cell, count in kinds)

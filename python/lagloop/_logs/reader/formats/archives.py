@@ -92,6 +92,6 @@ def unpacked(content: bytes, sheet: str | int | None) -> tuple[bytes, str | int 
         except Exception as error:
             raise InputError(
                 f"the file is damaged or locked, and cannot be read as {kind or 'zip or xlsx'}: "
-                f"{error}"
+                f"{error}; save it again, with no password"
             ) from error
-    raise InputError(f"the file is packed more than {_DEEPEST} times over")
+    raise InputError(f"the file is packed more than {_DEEPEST} times over; unpack it first")

@@ -94,7 +94,10 @@ def as_utf8(raw: bytes, encoding: str | None, names: list[str]) -> tuple[bytes, 
         return raw.decode(str(encoding)).replace("\ufeff", "").encode(), []
     except (UnicodeError, LookupError) as error:
         if encoding is not None:
-            raise InputError(f"the file cannot be read as {encoding} text: {error}") from error
+            raise InputError(
+                f"the file cannot be read as {encoding} text: {error}; "
+                "pass its encoding (--encoding)"
+            ) from error
     page = _code_page(raw, names)
     text = raw.decode(page, errors="replace")
     head = text[:100_000].casefold()

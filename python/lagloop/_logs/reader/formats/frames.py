@@ -81,7 +81,7 @@ def as_table(source: Any, decimal: str | None) -> Table:
         listing = ", ".join(f"{_name(each[0])!r}: {len(each[1])}" for each in found)
         raise InputError(f"the columns must be equally long, got {listing}")
     if not any(lengths):
-        raise InputError("the data frame holds no data")
+        raise InputError("the data frame holds no data; pass one with rows of numbers")
     return Table(
         [_name(each[0]) for each in found],
         columns,
@@ -162,5 +162,7 @@ def of_json(data: Any) -> dict[str, Any]:
     records = [dict(_flattened(row)) for row in data if isinstance(row, dict)]
     names = list(dict.fromkeys(name for row in records for name in row))
     if len(names) * len(records) > 1000 + 100 * sum(map(len, records)):
-        raise InputError("the JSON records do not share their keys, so they make no table")
+        raise InputError(
+            "the JSON records do not share their keys, so they make no table; export the log as CSV"
+        )
     return {name: [row.get(name) for row in records] for name in names}

@@ -34,7 +34,7 @@ def merged(clock: str, unit: str | None, signals: Mapping[str, tuple[Floats, Flo
         ordered.append((times[rows], values[rows]))
     every = np.unique(np.concatenate([times for times, _ in ordered]))
     if not every.size:
-        raise InputError(f"the time column {clock!r} holds no times")
+        raise InputError(f"the time column {clock!r} holds no times; name another (--time)")
     columns = [Held(times, values, every) for times, values in ordered]
     return Table([clock, *signals], [Typed(every, unit), *columns], roles={Role.TIME: 0})
 

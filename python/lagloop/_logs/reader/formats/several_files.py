@@ -66,7 +66,9 @@ def joined(
     stamps = [as_times(table, clock, hints) for table, clock in zip(tables, clocks, strict=True)]
     times, first = from_one_origin(stamps, ", ".join(stems))
     if max(map(np.nanmin, times)) >= max(map(np.nanmax, times)):
-        raise InputError(f"the files {', '.join(stems)} have no time in common")
+        raise InputError(
+            f"the files {', '.join(stems)} have no time in common; export them for the same period"
+        )
     columns = [signal_columns(table, clock) for table, clock in zip(tables, clocks, strict=True)]
     counts = Counter(
         table.names[k] for table, own in zip(tables, columns, strict=True) for k in own
@@ -84,7 +86,10 @@ def joined(
             signals[name] = (when, table.numbers(k))
         notes += table.notes + historian.bad_quality(table, ~np.isnan(when))
     if not signals:
-        raise InputError(f"the files {', '.join(stems)} hold no numbers beside their times")
+        raise InputError(
+            f"the files {', '.join(stems)} hold no numbers beside their times; "
+            "export the values too"
+        )
     wide = series.merged(tables[0].names[clocks[0]], first.unit, signals)
     wide.notes = notes
     return wide, replace(first, values=wide.numbers(0))

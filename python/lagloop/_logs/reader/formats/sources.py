@@ -87,7 +87,7 @@ def _stored(content: bytes) -> Any:
         raise
     except Exception as error:
         kind = "parquet" if is_parquet else "MATLAB"
-        raise InputError(f"the {kind} file is damaged: {error}") from error
+        raise InputError(f"the {kind} file is damaged: {error}; save it again") from error
 
 
 def _json(content: bytes) -> Any:
@@ -102,7 +102,9 @@ def _json(content: bytes) -> Any:
                 [json.loads(each) for each in content.splitlines() if each.strip()]
             )
     except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(f"the file starts like JSON, but is not: {error}") from error
+        raise InputError(
+            f"the file starts like JSON, but is not: {error}; save it again"
+        ) from error
 
 
 def _content(source: Any) -> bytes | str:

@@ -132,7 +132,7 @@ def _find_data(rows: list[list[str]], value_counts: list[int]) -> tuple[int, int
         (k for k in likely if all(any(map(_is_value, row)) for row in rows[k + 1 : k + 3])), None
     )
     if start is None:
-        raise InputError("the file holds no rows of numbers")
+        raise InputError("the file holds no rows of numbers; export the log as CSV")
     first = rows[start]
     while start and _is_spoilt_data(rows[start - 1], rows[start - 2] if start > 1 else [], first):
         start -= 1
@@ -269,7 +269,10 @@ def _trim(records: Records, start: int, delimiter: str, width: int) -> None:
     for row, cells in zip(suspects, _split(records.lines(suspects), delimiter), strict=True):
         if any(map(_is_value, cells[width:])):
             line = records.line_number(row)
-            raise InputError(f"line {line} has {len(cells)} fields where the others have {width}")
+            raise InputError(
+                f"line {line} has {len(cells)} fields where the others have {width}; "
+                "mend or delete that line"
+            )
 
 
 def as_table(
@@ -291,13 +294,13 @@ def parse(
     try:
         return _parse(Records(text, False), decimal, wanted, from_workbook)
     except csv.Error as error:
-        raise InputError(f"the file is not delimited text: {error}") from error
+        raise InputError(f"the file is not delimited text: {error}; export it as CSV") from error
 
 
 def _parse(records: Records, decimal: str | None, wanted: list[str], from_workbook: bool) -> Table:
     head, kept = _without_comments(records)
     if not records:
-        raise InputError("the file holds no data")
+        raise InputError("the file holds no data; check that the logger has saved it")
     sample = sampled(records)
     delimiter = "\t" if from_workbook else detect_delimiter(sample, decimal)
     rows = list(_split(records.lines(range(min(len(records), _FIRST_LINES))), delimiter))

@@ -90,6 +90,9 @@ def time_of(moment: object, origin: Origin, span: float) -> float:
         _by_the_format(text, origin) or _as_in_a_file(text, origin) or _as_typed(text, origin)
     )
     if not readings:
-        raise InputError(f"the window's {moment!r} is no time stamp that is known")
+        raise InputError(
+            f"the window's {moment!r} is no time stamp that is known; "
+            "write it as 2025-01-31 14:05:00"
+        )
     times = [float(each) - origin.seconds for each in readings]
     return round(min(times, key=lambda time: abs(time - span / 2)), 6)

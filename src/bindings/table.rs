@@ -1,12 +1,14 @@
 //! Text and workbooks, for the reader of logs.
 
+use std::sync::OnceLock;
+
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyBytes;
 
 use super::convert::{detached, guarded};
-use crate::table::{self, Coded, Column, Narrow, Records};
+use crate::table::{self, Coded, Column, Narrow, Records, Waypoints};
 
 /// The records of UTF-8 text. A column is given as its delimiter, the records' width and its index.
 #[pyclass(name = "Records", module = "lagloop._core")]
@@ -15,6 +17,7 @@ pub struct PyRecords {
     records: Records,
     /// Numbers that were read while the rows were checked.
     read_ahead: Narrow,
+    waypoints: OnceLock<Option<Waypoints>>,
 }
 
 type Place = (Option<char>, usize, usize);
@@ -27,7 +30,13 @@ fn codes(py: Python, coded: Coded) -> Codes {
 impl PyRecords {
     fn column(&self, (delimiter, width, index): Place) -> Column<'_> {
         let delimiter = delimiter.map(|delimiter| delimiter as u8);
-        Column { text: &self.text, records: &self.records, delimiter, width, index }
+        let (text, records) = (&self.text, &self.records);
+        let waypoints = delimiter.and_then(|delimiter| {
+            let known =
+                self.waypoints.get_or_init(|| Waypoints::new(text, records, delimiter, width));
+            known.as_ref().filter(|known| known.is_for(delimiter, width))
+        });
+        Column { text, records, delimiter, width, index, waypoints }
     }
 }
 
@@ -36,7 +45,12 @@ impl PyRecords {
     #[new]
     fn new(py: Python, text: PyBackedBytes, is_one_column: bool) -> PyResult<Self> {
         let records = detached(py, || Records::new(&text, is_one_column))?;
-        Ok(Self { text: text.into(), records, read_ahead: Narrow::default() })
+        Ok(Self {
+            text: text.into(),
+            records,
+            read_ahead: Narrow::default(),
+            waypoints: OnceLock::new(),
+        })
     }
 
     fn __len__(&self) -> usize {
@@ -63,12 +77,17 @@ impl PyRecords {
 
     fn drop_rows(&mut self, rows: Vec<usize>) {
         self.records.drop_rows(&rows);
-        self.read_ahead = Narrow::default();
+        (self.read_ahead, self.waypoints) = Default::default();
     }
 
     fn every(&self, stride: usize) -> Self {
         let records = self.records.every(stride);
-        Self { text: self.text.clone(), records, read_ahead: Narrow::default() }
+        Self {
+            text: self.text.clone(),
+            records,
+            read_ahead: Narrow::default(),
+            waypoints: OnceLock::new(),
+        }
     }
 
     fn overfull(&mut self, py: Python, place: Place) -> PyResult<Vec<usize>> {

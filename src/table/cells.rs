@@ -7,9 +7,9 @@ use std::sync::Mutex;
 
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder, Terminator};
 
-use super::Records;
 use super::records::{BATCH, BATCHES_PER_ROUND};
 use super::scan::each_place;
+use super::{Records, Waypoints};
 use crate::error::Result;
 use crate::numeric::{interrupt, memory, threads};
 
@@ -31,6 +31,7 @@ pub struct Column<'a> {
     pub delimiter: Option<u8>,
     pub width: usize,
     pub index: usize,
+    pub waypoints: Option<&'a Waypoints>,
 }
 
 /// For each row, its place among the different texts.
@@ -67,6 +68,10 @@ impl Coded {
     }
 }
 
+pub(super) fn quoted_reader(delimiter: u8) -> Reader {
+    ReaderBuilder::new().delimiter(delimiter).terminator(Terminator::Any(0)).build()
+}
+
 struct Cutter<'a> {
     column: &'a Column<'a>,
     /// For quoted cells only, and slow to build.
@@ -76,12 +81,15 @@ struct Cutter<'a> {
 impl<'a> Cutter<'a> {
     #[inline(always)]
     fn cell(&mut self, row: usize) -> Cow<'a, [u8]> {
-        let Column { text, records, delimiter, width, index } = *self.column;
-        let span = records.span(row);
+        let Column { text, records, delimiter, mut width, mut index, waypoints } = *self.column;
+        let mut span = records.span(row);
+        if let Some((part, within)) = waypoints.and_then(|known| known.around(row, index)) {
+            (span, index, width) = (span.start + part.start..span.start + part.end, within, 0);
+        }
         let record = &text[span.clone()];
         let Some(delimiter) = delimiter else { return record.trim_ascii().into() };
         if records.has_quotes && record.contains(&b'"') {
-            return self.quoted(record, delimiter);
+            return self.quoted(record, delimiter, index);
         }
         if delimiter == b' ' {
             let mut cells = record.split(u8::is_ascii_whitespace).filter(|cell| !cell.is_empty());
@@ -103,13 +111,13 @@ impl<'a> Cutter<'a> {
     }
 
     #[inline(never)]
-    fn quoted(&mut self, mut record: &[u8], delimiter: u8) -> Cow<'a, [u8]> {
-        let build =
-            || ReaderBuilder::new().delimiter(delimiter).terminator(Terminator::Any(0)).build();
-        let (reader, mut cell) =
-            (self.reader.get_or_insert_with(|| build().into()), vec![0; record.len() + 1]);
+    fn quoted(&mut self, mut record: &[u8], delimiter: u8, index: usize) -> Cow<'a, [u8]> {
+        let (reader, mut cell) = (
+            self.reader.get_or_insert_with(|| quoted_reader(delimiter).into()),
+            vec![0; record.len() + 1],
+        );
         let mut length = 0;
-        for _ in 0..=self.column.index {
+        for _ in 0..=index {
             reader.reset();
             record = &record[record.iter().take_while(|&&byte| byte == b' ').count()..];
             let (outcome, read, written) = reader.read_field(record, &mut cell);
@@ -341,7 +349,8 @@ mod tests {
     fn a_column_with_decimal_commas_quotes_and_a_gap() {
         let text = b"a;1,5\n\"b;c\";-0,25\nd;Bad\ne;2e3\n";
         let records = &Records::new(text, false).unwrap();
-        let column = Column { text, records, delimiter: Some(b';'), width: 2, index: 1 };
+        let column =
+            Column { text, records, delimiter: Some(b';'), width: 2, index: 1, waypoints: None };
         let (values, others) = column.numbers(Some(b',')).unwrap();
         assert_eq!([values[0], values[1], values[3]], [1.5, -0.25, 2000.0]);
         assert!(values[2].is_nan());

@@ -5,9 +5,11 @@ mod cells;
 mod narrow;
 mod records;
 mod scan;
+mod waypoints;
 mod workbook;
 
 pub use cells::{Coded, Column, TYPED};
 pub use narrow::Narrow;
 pub use records::Records;
+pub use waypoints::Waypoints;
 pub use workbook::{Sheet, sheets};

@@ -69,6 +69,8 @@ def _split(cells: Written) -> tuple[Floats, NDArray[np.uint32], list[Frame | Non
     return seconds, codes, [_frame(text) for text in texts]
 
 
+# A guess asks for the same few cells of every column several times.
+@lru_cache(1 << 16)
 def _frame_of(cell: str) -> Frame | None:
     if not 3 < len(cell) < 80 or not re.search(r"\d", cell) or re.search(r"[\r\n]", cell):
         return None

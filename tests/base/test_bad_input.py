@@ -193,6 +193,8 @@ CALLS = {
         (0.0, 1.0),
         (0.0, 64.0),
     ),
+    "cascade": (keywords(ll.cascade, "ms"), ll.fopdt(1, 1, 0.25), G, 1.5),
+    "feedforward": (ll.feedforward, G, ll.fopdt(1, 3, 2), PID),
     "compare": (keywords(ll.compare, "ms"), G, ["simc"], 1.5),
     "sweep": (ll.sweep, G, [0.25, 4.0], 0.125, 0.25, 0.25),
     "set_threads": (lambda count: ll.set_threads(count) * 0 + ll.set_threads(), 2),
@@ -310,7 +312,7 @@ def test_every_public_function_is_listed():
         for name in module.__all__
         if type(getattr(module, name)).__name__.endswith(("function", "function_or_method"))
     }
-    assert names - set(CALLS) == {"example_log", "load", "save"}
+    assert names - set(CALLS) == {"example_log", "load", "read_columns", "save"}
 
 
 @pytest.mark.parametrize("name", CALLS)

@@ -8,7 +8,7 @@ import pytest
 from heat_ups import CASES, ESPHOME, MARLIN, Heater, race
 
 pytestmark = pytest.mark.filterwarnings("ignore::lagloop.LagloopWarning")
-BED, CERAMIC = Heater(70, 0.5, 0.3, 5, 8), Heater(245, 10, 0.39, 1.2, 1.9)
+BED, CERAMIC = Heater(70, 0.5, 0.3, 5, 8), Heater(245, 9, 0.37, 1.1, 1.7)
 
 
 def relay_fit(firmware, heater):

@@ -76,7 +76,7 @@ def test_each_loop_of_the_two_heater_board(heater):
 @pytest.mark.parametrize(
     ("name", "flags"),
     [
-        ("tclab_two_heaters_first_row.txt", "--input 'Heater 1' --output 'Temperature 1'"),
+        ("tclab_two_heaters_first_row.txt", "--input 'Heater 2' --output 'Temperature 2'"),
         ("heated_box_steps.csv", "--input 'control output' --output 'box temp'"),
         ("dc_motor_esp32_step.csv", "--input PWM --output 'Velocidad (rad/s)'"),
         ("water_flow_step.csv", "--time 0 --step-size SIZE --output 1"),
@@ -85,13 +85,19 @@ def test_each_loop_of_the_two_heater_board(heater):
         ("chamber_pi.csv", "--sample-time DT --input output --output adc --setpoint setpoint"),
         ("tclab_doe_step.csv", "--input Q1 --output T1 --u-before U"),
         ("tclab_doe_sine.csv", "--input Q1 --output T1"),
-        ("soldering_iron_closed_loop.csv", "--input 'PWM (%)' --output 'Measured RTD'"),
+        ("oven_pid.csv", "--input 2 --output 1 --setpoint 0"),
     ],
 )
 def test_unclear_columns_get_the_right_command(name, flags):
     with pytest.raises(ll.InputError, match="The columns are") as caught:
         ll.read_log(measured_log(name))
-    assert flags in str(caught.value).splitlines()[-1]
+    assert flags in next(line for line in str(caught.value).splitlines() if "lagloop tune" in line)
+
+
+def test_a_pair_that_clearly_wins_is_taken():
+    log = ll.read_log(measured_log("soldering_iron_closed_loop.csv"))
+    assert log.names[1:] == ("PWM (%)", "Measured RTD")
+    assert log.setpoint is not None
 
 
 def tuned(name, u_before=None, **options):

@@ -15,7 +15,6 @@ from .flags import parser
 from .job import Job
 from .many import INTERRUPTED, files, summarise
 from .outputs import Outputs, plot_file, require_replaceable
-from .refusal import drawn_if_refused
 
 
 def _expand_home(options: argparse.Namespace) -> None:
@@ -72,8 +71,8 @@ def _tune(options: argparse.Namespace, command: str) -> int:
             raise InputError("--schedule is for one log; the report of each of many has its table")
         return summarise(job, options, command)
     outputs = _outputs(options, command)
-    with drawn_if_refused(options, source, outputs) as reached:
-        fit = job.fit(source, reached)
+    with job.drawn_if_refused(source, outputs):
+        fit = job.fit(source)
         with details_if_refused(fit, options.json):
             tuning = job.tune(fit)
             table = job.schedule(fit) if options.schedule else None

@@ -4,6 +4,7 @@ import argparse
 import inspect
 import json
 import re
+from contextlib import AbstractContextManager
 from typing import Any
 
 from .._base.errors import InputError, refuse_unused
@@ -21,7 +22,7 @@ from .._tuning.tune import tune
 from .._tuning.tuning import Tuning
 from .flags import METHOD_NUMBERS
 from .outputs import Outputs, write_plot
-from .refusal import Reached
+from .refusal import Reached, drawn_if_refused
 
 
 def _value(text: str) -> Any:
@@ -93,7 +94,7 @@ class Job:
     """A bad flag is an error here, before any log is read."""
 
     def __init__(self, options: argparse.Namespace) -> None:
-        self._options, device = options, device_of(options)
+        self._options, self._reached, device = options, Reached(), device_of(options)
         if options.schedule and options.method != "robust":
             raise InputError(
                 f"--schedule needs the method robust, got {options.method}; leave out --method"
@@ -110,8 +111,13 @@ class Job:
             "current": _current(options.current, device),
         }
 
-    def fit(self, source: str | list[str], reached: Reached) -> Fit:
-        fit = fitted(self._options, source, reached)
+    def drawn_if_refused(
+        self, source: str | list[str], outputs: Outputs
+    ) -> AbstractContextManager[None]:
+        return drawn_if_refused(self._options, source, outputs, self._reached)
+
+    def fit(self, source: str | list[str]) -> Fit:
+        fit = fitted(self._options, source, self._reached)
         assert isinstance(fit, Fit), "each flag names one column"
         return fit
 

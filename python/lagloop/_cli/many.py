@@ -16,7 +16,6 @@ from .._base.progress import counted
 from .._base.result import aligned, number
 from .job import Job
 from .outputs import Kind, Outputs, require_folder, require_replaceable
-from .refusal import drawn_if_refused
 
 _COLUMNS = (
     "file",
@@ -69,11 +68,11 @@ def _outputs(options: argparse.Namespace, kind: Kind, names: list[str]) -> list[
     return list(paths)
 
 
-def _one(job: Job, options: argparse.Namespace, path: str, outputs: Outputs) -> _Outcome:
+def _one(job: Job, path: str, outputs: Outputs) -> _Outcome:
     row = {"file": path, "verdict": "error"}
     try:
-        with drawn_if_refused(options, path, outputs) as reached:
-            fit = job.fit(path, reached)
+        with job.drawn_if_refused(path, outputs):
+            fit = job.fit(path)
             row |= {"model": repr(fit.model), "time unit": fit.log.time_unit or ""}
             row["verdict"] = "unusable" if fit.verdict == "unusable" else "error"
             tuning = job.tune(fit)
@@ -122,7 +121,7 @@ def summarise(job: Job, options: argparse.Namespace, command: str) -> int:
     done: list[_Outcome] = []
     try:
         for path, plot, report in counted(list(zip(paths, plots, reports, strict=True)), " logs"):
-            done.append(_one(job, options, path, Outputs(plot, report, command)))
+            done.append(_one(job, path, Outputs(plot, report, command)))
     except KeyboardInterrupt:
         if not done:
             raise

@@ -22,11 +22,11 @@ class Reached:
 
 @contextmanager
 def drawn_if_refused(
-    options: argparse.Namespace, source: str | list[str], outputs: Outputs
-) -> Iterator[Reached]:
-    reached = Reached()
+    options: argparse.Namespace, source: str | list[str], outputs: Outputs, reached: Reached
+) -> Iterator[None]:
+    reached.result = None
     try:
-        yield reached
+        yield
     except LagloopError as error:
         # The first error is the one to report, whatever becomes of its picture.
         with suppress(LagloopError, OSError):

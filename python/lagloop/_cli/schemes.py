@@ -19,7 +19,7 @@ from .answer import details_if_refused, show
 from .flags import METHOD_NUMBERS
 from .job import device_of, fitted
 from .outputs import Outputs, write_plot
-from .refusal import drawn_if_refused
+from .refusal import Reached, drawn_if_refused
 
 # Outputs whose ranges are within this factor are taken to be in like units.
 _LIKE_UNITS = 4
@@ -102,7 +102,7 @@ def tune_scheme(options: argparse.Namespace, source: str | list[str], outputs: O
     _require_known_flags(options)
     # A bad device is an error before the log is read.
     device_of(options)
-    with drawn_if_refused(options, source, outputs) as reached:
+    with drawn_if_refused(options, source, outputs, reached := Reached()):
         fit = fitted(options, source, reached)
         assert isinstance(fit, MatrixFit), "there are several outputs"
         with details_if_refused(fit, options.json):

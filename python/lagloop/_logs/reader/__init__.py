@@ -58,8 +58,8 @@ def read_log(
         ``log.guessed`` says which were. Dates, clock times and epoch values become seconds from
         the earliest row.
     setpoint
-        The set point's column, for a loop in automatic. It is guessed only from the suffix SP or
-        SV.
+        The set point's column, for a loop in automatic. It is guessed from the suffix SP or SV,
+        or together with an input and an output.
     disturbance
         The column of a measured disturbance, or a list of them. It is never guessed.
     step_size, step_time

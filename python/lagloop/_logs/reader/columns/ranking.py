@@ -192,17 +192,20 @@ def ranked(table: Table, inputs: Sequence[int], outputs: Sequence[int]) -> list[
     return _Ranking(table, inputs, outputs).pairs()
 
 
+def is_another_loop(best: Pair, other: Pair) -> bool:
+    """Then only the user knows which is meant."""
+    is_apart = not {best.input, best.output, best.setpoint} & {other.input, other.output}
+    return is_apart and other.drives and other.points > best.points / 2
+
+
 def clear_winner(pairs: Sequence[Pair]) -> Pair | None:
     if not pairs or pairs[0].explained < _EXPLAINS or not pairs[0].drives:
         return None
-    best, own = pairs[0], {pairs[0].input, pairs[0].output, pairs[0].setpoint}
+    best = pairs[0]
 
     def is_beaten(other: Pair) -> bool:
-        if other.drives and other.explained > _EXPLAINS and not own & {other.input, other.output}:
-            # The file holds a second loop, and only the user knows which is meant.
-            return other.points < best.points / 2
-        is_favoured = best.explained - other.explained > _FAVOURED
-        return best.points - other.points > (_LEADS[0] if is_favoured else _LEADS[1])
+        lead = _LEADS[0] if best.explained - other.explained > _FAVOURED else _LEADS[1]
+        return best.points - other.points > lead and not is_another_loop(best, other)
 
     return best if all(map(is_beaten, pairs[1:])) else None
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..roles import LOG_ROLES, Role, Slot
 from ..table import Table
 from ..time.stamps import is_stamped
-from .ranking import Pair
+from .ranking import Pair, is_another_loop
 from .unclear import UnclearColumns
 
 _LISTED = 40
@@ -64,7 +64,11 @@ def unclear(
     roles: Sequence[Role],
 ) -> UnclearColumns:
     """`roles` were to be guessed, and `known` has the columns that are settled."""
-    close = [pair for pair in pairs[:_COMMANDS] if pairs[0].points - pair.points < _WORTH_PRINTING]
+    close = [
+        pair
+        for pair in pairs[:_COMMANDS]
+        if pairs[0].points - pair.points < _WORTH_PRINTING or is_another_loop(pairs[0], pair)
+    ]
     guesses = [roles_of(pair) | known for pair in close] or [known]
     lines = [
         f"  {k}: {name!r}, {_described(table, k)}" for k, name in enumerate(table.names[:_LISTED])

@@ -55,6 +55,7 @@ from ._tuning.tuning import Tuning
 
 if _typing.TYPE_CHECKING:
     from . import mimo, plants, structure
+    from ._app import app
     from .structure import Diagram
 else:
 
@@ -62,6 +63,8 @@ else:
         """Loads the subpackages on first use, which keeps the import quick."""
         if name == "Diagram":
             return __getattr__("structure").Diagram
+        if name == "app":
+            return _importlib.import_module("._app", __name__).app
         if name in ("mimo", "plants", "structure"):
             return _importlib.import_module(f".{name}", __name__)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
@@ -111,6 +114,7 @@ __all__ = [
     "Tuning",
     "Validation",
     "__version__",
+    "app",
     "bode",
     "cascade",
     "compare",

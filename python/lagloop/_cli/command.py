@@ -85,6 +85,13 @@ def _tune(options: argparse.Namespace, command: str) -> int:
     return 0
 
 
+def _app(options: argparse.Namespace) -> int:
+    from .._app import serve
+
+    serve(options.file, options.port, open_browser=not options.no_browser)
+    return 0
+
+
 def _message(error: LagloopError | OSError, words: list[str]) -> str:
     if isinstance(error, UnclearColumns):
         return error.with_commands(words)
@@ -97,6 +104,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        if options.command == "app":
+            return _app(options)
         with warnings.catch_warnings():
             # Each result prints its own.
             warnings.simplefilter("ignore", LagloopWarning)

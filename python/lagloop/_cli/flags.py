@@ -174,6 +174,13 @@ def _add_result(command: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print JSON in place of text")
 
 
+def _add_page(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("file", metavar="FILE", nargs="?", help="a log to start with")
+    add("--port", type=int, default=0, metavar="N", help="the port to listen on (default: any)")
+    add("--no-browser", action="store_true", help="only print the address")
+
+
 def parser() -> argparse.ArgumentParser:
     root = argparse.ArgumentParser(
         prog="lagloop", description="Process control with exact dead time."
@@ -189,4 +196,6 @@ def parser() -> argparse.ArgumentParser:
     _add_design(command)
     _add_device(command)
     _add_result(command)
+    summary = "serve a page on this computer that leads from a log to the settings"
+    _add_page(commands.add_parser("app", help=summary, description=summary))
     return root

@@ -207,7 +207,9 @@ def installed(form: Form, target: ll.Target | None) -> dict[str, float] | None:
     return gains or None
 
 
-def require_complete(target: ll.Target | None) -> None:
+def require_complete(target: ll.Target | None, log: ll.Log) -> None:
+    if target is not None and log.time_unit is None:
+        raise Incomplete("A device needs the log's time_unit. For a file, choose it in step 1.")
     if target is not None and target.is_sampled and target.sample_time is None:
         raise Incomplete("Enter the controller's sample time.")
     if target is not None and target.percent_of_span and target.sensor_range is None:

@@ -131,7 +131,7 @@ class Job:
 
         device, ms = Device.of(form), choices.ms_of(form)
         target = None if device is None else self._once(Device.target, device)
-        choices.require_complete(target)
+        choices.require_complete(target, log)
         installed = choices.installed(form, target)
         self._tuning = self._once(self._new_tunings, fit, target, installed).at(ms)
         recipe = Recipe(self.source, reading, selection, device, installed, ms)

@@ -69,7 +69,9 @@ class Page(JSComponent):
             figures[f"{step}_y"] = plots.response_plot("y", 170)
             figures[f"{step}_u"] = plots.response_plot("u", 100)
         panes = {name: pn.pane.Bokeh(figure, margin=0) for name, figure in figures.items()}
-        super().__init__(upload_limit=upload_limit, sizing_mode="stretch_width", margin=0, **panes)
+        super().__init__(  # type: ignore[no-untyped-call]
+            upload_limit=upload_limit, sizing_mode="stretch_width", margin=0, **panes
+        )
         # The browser can set any parameter, so the limit that is enforced is kept apart.
         self._upload_limit = upload_limit
         self._job = Job(source)
@@ -89,7 +91,7 @@ class Page(JSComponent):
             self._is_working = False
 
     def catch_up_now(self) -> None:
-        for parts in started(list, self._steps(self._job, self._wanted)).result():
+        for parts in started(lambda: list(self._steps(self._job, self._wanted))).result():
             self._show(parts)
         self.answered = self._wanted["serial"]
 

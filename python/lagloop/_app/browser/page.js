@@ -59,7 +59,7 @@ class Controls {
   start() {
     const {model, fields, show} = this
     const devices = Object.entries(DEVICES).map(([name, label]) => new Option(label, name))
-    fields.device.append(new Option("Any PID, in the log's units", ""), ...devices)
+    fields.device.append(new Option("Any PID", ""), ...devices)
     const step = (MS_STOPS[1] - MS_STOPS[0]).toFixed(2)
     Object.assign(fields.ms, {min: MS_STOPS[0], max: MS_STOPS.at(-1), step, value: DEFAULT_MS})
     show.text("limit", `At most ${model.upload_limit / 1e6} MB.`)

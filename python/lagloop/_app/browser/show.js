@@ -9,6 +9,10 @@ function element(tag, ...children) {
   return made
 }
 
+function sentence(text) {
+  return `${text[0].toUpperCase()}${text.slice(1).replace(/\.$/, "")}.`
+}
+
 function sparkline(values) {
   const low = Math.min(...values)
   const span = Math.max(...values) - low
@@ -116,9 +120,9 @@ class Display {
   fit() {
     const {verdict, reason, advice, model, curve} = this.model.fit
     this.message("fit-message", this.model.fit)
-    this.text("verdict", verdict && `The log is ${verdict}: ${reason}.`)
+    this.text("verdict", verdict && `The log is ${verdict}. ${sentence(reason)}`)
     this.part("verdict").className = `message ${verdict ?? ""}`
-    this.text("advice", advice && `A better test: ${advice}`)
+    this.text("advice", advice && `Run this test: ${advice}`)
     this.text("model", model && `Model: ${model}`)
     this.fill("output_plot", "curve", curve)
     this.warnings()

@@ -112,6 +112,17 @@ def test_dragging_a_window_and_a_stretch_to_leave_out(tab, tmp_path):
         tab.wait()
     assert tab["settings"].text_content() == whole
 
+    # The axes follow the next log, whatever was dragged on this one.
+    log = ll.read_log(EXAMPLE)
+    tab.upload(written(tmp_path / "small.csv", "t,u,y", log.t / 100, log.u, log.y / 100))
+    tab.page.wait_for_function(
+        """() => {
+            const page = Bokeh.documents[0].roots().find((root) => root.data?.output_plot)
+            const {x_range, y_range} = page.data.output_plot
+            return x_range.end < 10 && y_range.end < 1
+        }"""
+    )
+
 
 def test_a_bad_file_and_a_refused_log_leave_the_page_usable(tab, tmp_path):
     (tmp_path / "scan.csv").write_bytes(b"%PDF-1.7")

@@ -312,7 +312,7 @@ def test_every_public_function_is_listed():
         for name in module.__all__
         if type(getattr(module, name)).__name__.endswith(("function", "function_or_method"))
     }
-    assert names - set(CALLS) == {"example_log", "load", "read_columns", "save"}
+    assert names - set(CALLS) == {"app", "example_log", "load", "read_columns", "save"}
 
 
 @pytest.mark.parametrize("name", CALLS)

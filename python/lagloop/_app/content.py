@@ -13,11 +13,14 @@ from .choices import Incomplete, setting_names
 from .source import File
 
 Content: TypeAlias = dict[str, Any]
+Response: TypeAlias = ll.LoopResponse | ll.Move
 
 # About two points to a pixel of the widest plot, of a response's, and of a column's.
 _LOG_POINTS, _RESPONSE_POINTS, _COLUMN_POINTS = 2000, 700, 300
 # An unstable loop's curve ends at this many times the new loop's peak, or it would flatten that.
 _WIDEST_SWING = 3.0
+# A large move is simulated for far longer than there is anything to see.
+_SETTLING_TIMES_SHOWN = 2.0
 
 
 def _thinned(most: int, **curves: Any) -> Content:
@@ -92,14 +95,17 @@ def of_target(target: ll.Target | None) -> Content:
     }
 
 
-def _curves(new: ll.LoopResponse | ll.Move, old: Any, is_old_stable: bool) -> Content:
-    shown = {"new": _thinned(_RESPONSE_POINTS, t=new.t, y=new.y, u=new.u)}
+def _curve(response: Response, rows: Any) -> Content:
+    return _thinned(_RESPONSE_POINTS, t=response.t[rows], y=response.y[rows], u=response.u[rows])
+
+
+def _curves(new: Response, old: Response | None, is_old_stable: bool, until: float) -> Content:
+    shown = {"new": _curve(new, new.t <= until)}
     if old is not None:
-        is_shown = np.isfinite(old.y) & np.isfinite(old.u)
+        is_shown = (old.t <= until) & np.isfinite(old.y) & np.isfinite(old.u)
         if not is_old_stable:
             is_shown &= np.abs(old.y) <= _WIDEST_SWING * np.abs(new.y).max()
-        rows = np.logical_and.accumulate(is_shown)
-        shown["old"] = _thinned(_RESPONSE_POINTS, t=old.t[rows], y=old.y[rows], u=old.u[rows])
+        shown["old"] = _curve(old, np.logical_and.accumulate(is_shown))
     return shown
 
 
@@ -109,13 +115,14 @@ def _responses(tuning: ll.Tuning, until: float) -> Content:
 
     def after(**step: float) -> Content:
         before = None if old is None else old.respond(**step, until=until)
-        return _curves(tuning.respond(**step, until=until), before, is_old_stable)
+        return _curves(tuning.respond(**step, until=until), before, is_old_stable, until)
 
     if (move := tuning.move) is None:
         title, setpoint = "Set point up by 1", after(setpoint=1)
     else:
         title = f"Set point from {move.start:.4g} to {move.end:.4g}"
-        setpoint = _curves(move, None if old is None else old.move, is_old_stable)
+        end = max(until, _SETTLING_TIMES_SHOWN * move.settling_time)
+        setpoint = _curves(move, None if old is None else old.move, is_old_stable, end)
     return {
         "setpoint_title": title,
         "setpoint": setpoint,

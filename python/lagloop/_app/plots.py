@@ -46,9 +46,10 @@ def _plot(height: int) -> Any:
     return plot
 
 
-def _log_plot(height: int) -> Any:
+def _selectable(plot: Any) -> Any:
     """It shades the rows that are not fitted, and reports a drag."""
-    plot = _plot(height)
+    # Otherwise the last drag's box would count towards the ranges, even for the next log.
+    plot.x_range.renderers = plot.y_range.renderers = list(plot.renderers)
     for name, color in (("outside", _OUTSIDE), ("left_out", _LEFT_OUT)):
         stretches = _source(name, "start", "end")
         plot.vstrip("start", "end", source=stretches, color=color, fill_alpha=0.2, line_alpha=0)
@@ -61,19 +62,19 @@ def _log_plot(height: int) -> Any:
 
 
 def output_plot() -> Any:
-    plot = _log_plot(260)
+    plot = _plot(260)
     data, curve = _source("data", "t", "y", "setpoint"), _source("curve", "t", "y", "low", "high")
     plot.varea("t", "low", "high", source=curve, color=_NEW, alpha=0.25)
     plot.step("t", "setpoint", source=data, mode="after", color=_SETPOINT, line_dash="dashed")
     plot.line("t", "y", source=data, color=_LOGGED)
     plot.line("t", "y", source=curve, color=_NEW, line_width=2)
-    return plot
+    return _selectable(plot)
 
 
 def input_plot() -> Any:
-    plot = _log_plot(120)
+    plot = _plot(120)
     plot.step("t", "u", source=_source("data", "t", "u"), mode="after", color=_LOGGED)
-    return plot
+    return _selectable(plot)
 
 
 def response_plot(signal: str, height: int) -> Any:

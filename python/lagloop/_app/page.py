@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import asyncio
 import base64
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from importlib.resources import files
 from typing import Any, ClassVar
 
@@ -76,7 +78,8 @@ class Page(JSComponent):
         self._upload_limit = upload_limit
         self._job = Job(source)
         self._wanted: dict[str, Any] = {"serial": 0}
-        self._is_working = False
+        self._is_working = self._is_closed = False
+        self._document = pn.state.curdoc
         self.param.watch(self._take_form, "form")
 
     async def catch_up(self) -> None:
@@ -85,7 +88,7 @@ class Page(JSComponent):
             return
         self._is_working = True
         try:
-            while self.answered != self._wanted["serial"]:
+            while self.answered != self._wanted["serial"] and not self._is_closed:
                 await self._answer(self._job, self._wanted)
         finally:
             self._is_working = False
@@ -96,6 +99,7 @@ class Page(JSComponent):
         self.answered = self._wanted["serial"]
 
     def close(self) -> None:
+        self._is_closed = True
         self._job.close()
 
     async def _answer(self, job: Job, form: dict[str, Any]) -> None:
@@ -105,10 +109,31 @@ class Page(JSComponent):
         while (parts := await in_background(lambda: next(steps, None))) is not None:
             if job is not self._job:
                 return
-            self._show(parts)
+            await self._deliver(partial(self._show, parts))
             if self._wanted | ignored != form | ignored:
                 return
-        self.answered = form["serial"]
+        await self._deliver(partial(self.param.update, answered=form["serial"]))
+
+    async def _deliver(self, change: Callable[[], object]) -> None:
+        """Through Bokeh's own lock and queue. Panel's shortcut past them can leave the last of
+        several quick changes unsent, and the browser would then wait for ever."""
+        if self._is_closed:
+            return
+        document, is_done = self._document, asyncio.Event()
+        if document is None or document.session_context is None:
+            change()
+            return
+
+        def locked() -> None:
+            document.hold()
+            try:
+                change()
+            finally:
+                document.unhold()
+                is_done.set()
+
+        document.add_next_tick_callback(locked)
+        await is_done.wait()
 
     def _steps(self, job: Job, form: dict[str, Any]) -> Iterator[dict[str, Content]]:
         if not job.is_opened:
@@ -127,13 +152,13 @@ class Page(JSComponent):
 
     async def _handle_msg(self, message: dict[str, Any]) -> None:  # type: ignore[override]
         if message["kind"] == "report":
-            self._send_msg(await in_background(self._job.report))
+            await self._deliver(partial(self._send_msg, await in_background(self._job.report)))
             return
         source = self._job.source
         if message["kind"] == "upload":
             source = File(str(message["name"]), base64.b64decode(message["content"]))
             if len(source.content) > self._upload_limit:
-                self._send_msg({"too_large": source.name})
+                await self._deliver(partial(self._send_msg, {"too_large": source.name}))
                 source = None
         self._job.close()
         self._job, self._wanted = Job(source), message["form"]

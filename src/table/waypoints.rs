@@ -83,7 +83,7 @@ mod tests {
             let row = |count: usize, cell: fn(usize) -> String| {
                 (0..count).map(cell).collect::<Vec<_>>().join(delimiter)
             };
-            let plain = |k| k.to_string();
+            let plain = |k: usize| k.to_string();
             let rows = [row(width, plain), row(70, plain), row(width, |k| format!("\"{k}, a\""))];
             let text = rows.join("\n").into_bytes();
             let (records, delimiter) =

@@ -179,6 +179,8 @@ const RULES: [Rule; 24] = [
         "the test was not clear: the model is known only to within {spread}",
     ),
 ];
+/// In percent. A good log that leaves more open is only "clear enough".
+const CLEAR_SPREAD: f64 = 20.0;
 const OTHERWISE: &str = "the test was clear: the model is known to within {spread}";
 
 impl Findings {
@@ -187,13 +189,12 @@ impl Findings {
         let rule = RULES.iter().find(|rule| (rule.applies)(self));
         let (verdict, reason) =
             rule.map_or((Verdict::Good, OTHERWISE), |rule| (rule.verdict, rule.reason));
-        (
-            verdict,
-            reason.replace(
-                "{spread}",
-                &format!("{:.0} %", (100.0 * (self.width.sqrt() - 1.0)).max(1.0)),
-            ),
-        )
+        let spread = (100.0 * (self.width.sqrt() - 1.0)).max(1.0);
+        let reason = reason.replace("{spread}", &format!("{spread:.0} %"));
+        match spread > CLEAR_SPREAD {
+            true => (verdict, reason.replace("was clear:", "was clear enough:")),
+            false => (verdict, reason),
+        }
     }
 }
 

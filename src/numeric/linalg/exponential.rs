@@ -3,11 +3,16 @@
 //! Matrix exponentials are kept for durations that double from rung to rung (scaling and
 //! squaring). A duration is a sum of rungs plus a remainder, which the exponential's power series
 //! covers. So a new duration costs products of a matrix and a vector only, however stiff `A` is.
+//!
+//! Where `A` is far from normal, as in a companion form of high order, the exponential rises by many
+//! powers of ten before it decays. Squaring across that hump cancels every digit, so it is stepped through.
+
+use std::ops::Range;
 
 use ndarray::ArrayView2;
 
 use super::sparse::Sparse;
-use crate::numeric::{add_scaled, dot, interrupt};
+use crate::numeric::{add_scaled, dot, interrupt, max_abs, product};
 
 /// The series is used while `rate * duration` is at most this; it then cancels under two digits.
 pub const SERIES_REACH: f64 = 4.0;
@@ -28,6 +33,12 @@ const SPARSITY: usize = 5;
 const MANY_STATES: usize = 64;
 /// The relative rounding error of a fraction of the duration.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
+
+/// A hump starts where a square is this much smaller than its terms. It is stepped through for at most
+/// so many rungs, with one that is so many below it.
+const MOST_CANCELLATION: f64 = 100.0;
+const LONGEST_HUMP: usize = 10;
+const BELOW_THE_HUMP: usize = 3;
 
 /// The solution over one fixed duration.
 #[derive(Clone)]
@@ -82,15 +93,24 @@ impl<const TERMS: usize> Transition<TERMS> {
         Self::new(growth, forced, n)
     }
 
+    /// Whether `doubled` has lost digits by cancellation.
+    fn cancels_in(&self, doubled: &Self, n: usize) -> bool {
+        let (size, allowed) =
+            (max_abs(&self.growth), MOST_CANCELLATION * max_abs(&doubled.growth).max(1.0));
+        size * size > allowed && {
+            let sizes = ArrayView2::from_shape((n, n), &self.growth).expect("n rows").abs();
+            max_abs(&product(sizes.view(), sizes.view())) > allowed
+        }
+    }
+
     /// `sum += growth * right` for row-major matrices with `n` rows.
     fn add_product(&self, sum: &mut [f64], right: &[f64], n: usize) {
         let width = right.len() / n.max(1);
         if n > FEW_STATES && self.sparse.is_none() {
             let matrix =
                 |entries, width| ArrayView2::from_shape((n, width), entries).expect("n rows");
-            let product =
-                crate::numeric::product(matrix(&self.growth[..], n), matrix(right, width));
-            return sum.iter_mut().zip(&product).for_each(|(sum, term)| *sum += term);
+            let terms = product(matrix(&self.growth[..], n), matrix(right, width));
+            return sum.iter_mut().zip(&terms).for_each(|(sum, term)| *sum += term);
         }
         for i in 0..n {
             interrupt::checkpoint_at(i);
@@ -114,6 +134,8 @@ pub struct Flow<const TERMS: usize> {
     pub rate: f64,
     lowest_rung: f64,
     rungs: Vec<Transition<TERMS>>,
+    /// The rungs that are not to be used; a lower one is repeated instead.
+    hump: Range<usize>,
     series: Vec<f64>,
     local_inputs: Vec<[f64; TERMS]>,
     change: Vec<f64>,
@@ -133,6 +155,7 @@ impl<const TERMS: usize> Flow<TERMS> {
             lowest_rung: unit
                 * (SERIES_REACH / (LOWEST_RUNG_DIVISOR * rate * unit)).log2().floor().exp2(),
             rungs: Vec::new(),
+            hump: 0..0,
             series: vec![0.0; MAX_SERIES_TERMS * a.nrows()],
             local_inputs: vec![[0.0; TERMS]; b.ncols()],
             change: vec![0.0; a.nrows()],
@@ -219,12 +242,52 @@ impl<const TERMS: usize> Flow<TERMS> {
         Transition::new(growth, forced.into_flattened(), n)
     }
 
+    pub fn has_a_hump(&self) -> bool {
+        self.hump.start > 0
+    }
+
+    /// A transition, column by column, from steps that are short enough to be sound.
+    #[inline(never)]
+    fn stepped(&mut self, duration: f64) -> Transition<TERMS> {
+        let (n, width) = (self.states, self.inputs * TERMS);
+        let (mut growth, mut forced) = (vec![0.0; n * n], vec![0.0; n * width]);
+        for column in 0..n + width {
+            let (mut state, mut inputs) = (vec![0.0; n], vec![[0.0; TERMS]; self.inputs]);
+            match column.checked_sub(n) {
+                None => state[column] = 1.0,
+                Some(k) => inputs.as_flattened_mut()[k] = 1.0,
+            }
+            self.advance(&mut state, &inputs, duration, 0.0, 1.0);
+            for (i, &x) in state.iter().enumerate() {
+                match column.checked_sub(n) {
+                    None => growth[i * n + column] = x - f64::from(i == column),
+                    Some(k) => forced[i * width + k] = x,
+                }
+            }
+        }
+        Transition::new(growth, forced, n)
+    }
+
+    #[inline(never)]
     fn build_rungs(&mut self, highest: usize) {
-        while self.rungs.len() <= highest {
-            let rung = match self.rungs.last() {
-                Some(below) => below.doubled(self.states),
-                None => self.transition_by_series(self.lowest_rung),
+        while let next = self.rungs.len()
+            && next <= highest
+        {
+            let Some(below) = self.rungs.last() else {
+                self.rungs.push(self.transition_by_series(self.lowest_rung));
+                continue;
             };
+            let mut rung = below.doubled(self.states);
+            if !self.has_a_hump() && below.cancels_in(&rung, self.states) {
+                self.hump = next..next;
+            }
+            if self.hump.end == next && self.hump.len() < LONGEST_HUMP {
+                self.hump.end += 1;
+                rung = self.stepped(self.lowest_rung * (next as f64).exp2());
+                let sound = max_abs(&self.rungs[self.hump.start - 1].growth);
+                self.hump.end -=
+                    usize::from(next > self.hump.start && max_abs(&rung.growth) <= sound);
+            }
             self.rungs.push(rung);
         }
     }
@@ -238,7 +301,10 @@ impl<const TERMS: usize> Flow<TERMS> {
             return self.rungs[rung as usize].clone();
         }
         let shortest = self.transition_by_series(duration / halvings.exp2());
-        (0..halvings as usize).fold(shortest, |half, _| half.doubled(self.states))
+        let squared = (0..halvings as usize).try_fold(shortest, |half, _| {
+            Some(half.doubled(self.states)).filter(|whole| !half.cancels_in(whole, self.states))
+        });
+        squared.unwrap_or_else(|| self.stepped(duration))
     }
 
     /// Carries `state` from the fraction `from` of `duration` to the fraction `to`.
@@ -257,29 +323,38 @@ impl<const TERMS: usize> Flow<TERMS> {
         if self.states > MANY_STATES {
             interrupt::checkpoint();
         }
-        let mut local = std::mem::take(&mut self.local_inputs);
         let lowest = self.lowest_rung / duration;
         while to - from > ROUNDING {
             // The slack lets a rung serve a duration that misses it by rounding alone.
             let rungs_fitting = (to - from) / lowest * (1.0 + ROUNDING);
             // The exponent bits of a float are the floor of its logarithm to base two.
             let rung = (rungs_fitting >= 1.0).then(|| (rungs_fitting.to_bits() >> 52) - 1023);
+            let rung = rung.map(|rung| self.usable_rung(rung as usize) as u64);
+            let mut local = std::mem::take(&mut self.local_inputs);
             let width = rung.map_or(to - from, |r| lowest * f64::from_bits((r + 1023) << 52));
             for (local, whole) in local.iter_mut().zip(inputs) {
                 *local = restricted(whole, from, width);
             }
             if let Some(rung) = rung {
-                if rung as usize >= self.rungs.len() {
-                    self.build_rungs(rung as usize);
-                }
                 self.rungs[rung as usize].apply(state, &local, &mut self.change);
             } else {
                 self.change_by_series(state, &local, width * duration);
                 add_scaled(state, 1.0, &self.change);
             }
-            from += width;
+            (from, self.local_inputs) = (from + width, local);
         }
-        self.local_inputs = local;
+    }
+
+    #[inline(always)]
+    fn usable_rung(&mut self, wanted: usize) -> usize {
+        if wanted >= self.rungs.len() && !self.hump.contains(&wanted) {
+            self.build_rungs(wanted);
+        }
+        if self.hump.contains(&wanted) {
+            self.hump.start.saturating_sub(BELOW_THE_HUMP)
+        } else {
+            wanted
+        }
     }
 }
 

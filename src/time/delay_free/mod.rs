@@ -34,8 +34,10 @@ pub fn respond(
     let (from_state, from_inputs) =
         (Sparse::new(matrix.slice(s![n.., ..n])), Sparse::new(matrix.slice(s![n.., n..])));
     let tabulate = |duration: f64| (duration, flow.transition(duration));
-    let recurring: Vec<(f64, Transition<2>)> =
+    let mut recurring: Vec<(f64, Transition<2>)> =
         recurring_durations(times, delay, slack, n).into_iter().map(tabulate).collect();
+    // One long step would magnify the state's rounding error by the whole hump.
+    recurring.retain(|_| !flow.has_a_hump());
 
     let (mut state, mut scratch, mut now) = (vec![0.0; n], vec![0.0; n], 0.0);
     drive.jumps.iter().for_each(|jump| add_scaled(&mut state, 1.0, &jump.change));

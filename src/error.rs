@@ -36,7 +36,7 @@ pub enum Error {
     #[error("cannot divide by a system that is zero or singular")]
     Singular,
     #[error(
-        "cannot invert a system with internal delays or several channels unless its \
+        "cannot invert a matrix with delays, or a system with internal delays, unless its \
          instantaneous gain is invertible; close loops with feedback()"
     )]
     NoInverse,

@@ -125,6 +125,9 @@ fn careful_value(transfer: &Transfer, s: Complex) -> Complex {
     let fraction = transfer.fraction(s);
     let value = match (fraction.num.value, fraction.den.value) {
         (Complex::ZERO, Complex::ZERO) => divide(fraction.num.slope, fraction.den.slope),
+        (_, Complex::ZERO) if transfer.is_removable_at(s) => {
+            divide(fraction.num.slope, fraction.den.slope)
+        }
         _ => fraction.value(),
     };
     if value.is_finite() { value } else { POLE }

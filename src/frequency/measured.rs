@@ -149,7 +149,9 @@ impl Measured {
         const NEAR_UNITY: f64 = 3.0;
         let grid = self.fine_grid();
         let curve: Vec<Complex> = grid.iter().map(|&omega| self.log_at(omega)).collect();
-        let (mut gains, mut phases) = (Vec::new(), Vec::new());
+        let steady = self.steady.map(|gain| Crossing { omega: 0.0, gain: gain.into() });
+        let (mut gains, mut phases) =
+            (Vec::new(), Vec::from_iter(steady.filter(|at| at.gain.re < 0.0)));
         for (k, pair) in curve.windows(2).enumerate() {
             interrupt::check_at(k)?;
             let ends = [grid[k], grid[k + 1]];
@@ -169,7 +171,9 @@ impl Measured {
         let verdict = count.map(|count| count == 0.0);
         let peaks = FUNCTIONS.map(|function| {
             let (omega, size) = highest(&grid, |omega| function.size(self.log_at(omega).exp()));
-            Peak { function, size, at: Crossing { omega, gain: self.log_at(omega).exp() } }
+            let inner = Crossing { omega, gain: self.log_at(omega).exp() };
+            let at = steady.filter(|at| function.size(at.gain) > size).unwrap_or(inner);
+            Peak { function, size: function.size(at.gain), at }
         });
         let rolls_off = curve[curve.len() - 1].re < 0.0;
         let mut margins = Margins::new(verdict != Some(false), rolls_off, peaks, &gains, &phases);

@@ -16,11 +16,7 @@ const NEAR_ORIGIN: f64 = 0.003;
 
 impl Sample for Fraction {
     fn steepness(&self) -> f64 {
-        let constant_zero = self.num == Default::default();
-        steepest([
-            if constant_zero { self.den } else { self.num }.log_slope(),
-            self.den.log_slope(),
-        ])
+        steepest([self.numerator_slope(), self.den.log_slope()])
     }
 }
 

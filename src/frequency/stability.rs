@@ -20,6 +20,7 @@ use crate::model::{Ratio, System};
 use crate::numeric::jet::Jet;
 use crate::numeric::lapack::eigenvalues;
 use crate::numeric::lu::determinant;
+use crate::numeric::polynomial::Polynomial;
 use crate::numeric::text::brief;
 use crate::numeric::{Complex, divide, log_spaced, on_axis, rough_norm};
 
@@ -70,6 +71,9 @@ pub fn stability(system: &System) -> Result<Stability> {
     const FAR_ABOVE: f64 = 100.0;
     /// A count further than this from a whole number means that the walk lost the phase.
     const COUNT_TOLERANCE: f64 = 0.25;
+    if let Some(modes) = without_removable_poles(system)? {
+        return stability(&modes);
+    }
     let transfer = Transfer::new(system)?;
     let delay = transfer.characteristic_delay();
     let roots = transfer.principal_roots()?;
@@ -108,11 +112,29 @@ pub fn stability(system: &System) -> Result<Stability> {
     if (count - count.round()).abs() > COUNT_TOLERANCE || count < -0.5 || count.is_nan() {
         return Err(Error::NoConvergence { what: "the count of unstable poles" });
     }
-    Ok(match count.round() as usize {
+    let removable = system.ratio().filter(|_| count > 0.5).map(Ratio::removable_roots);
+    let growing = removable.iter().flatten().filter(|root| root.re > 0.0);
+    let no_poles: usize = growing.map(|root| 1 + usize::from(root.im > 0.0)).sum();
+    Ok(match (count.round() as usize).saturating_sub(no_poles) {
         0 if at_origin > 0.0 && !transfer.cancels_by_delays() => Stability::ModeAtOrigin,
         0 => Stability::Stable,
         poles => Stability::Unstable { poles },
     })
+}
+
+/// A system with the same modes, if the denominator is a polynomial with removable roots. The walk
+/// could not pass one that is on the axis.
+fn without_removable_poles(system: &System) -> Result<Option<System>> {
+    let Some(ratio) = system.ratio().filter(|ratio| ratio.den().terms().len() == 1) else {
+        return Ok(None);
+    };
+    let roots = ratio.removable_roots();
+    if roots.is_empty() {
+        return Ok(None);
+    }
+    let factors = roots.into_iter().map(Polynomial::real_factor);
+    let den = factors.fold(ratio.principal().clone(), |den, factor| den.deflated(&factor));
+    Ok(Some(Ratio::new(Polynomial::constant(1.0).into(), den.into())?.into()))
 }
 
 impl Sample for Jet {
@@ -271,19 +293,9 @@ impl Transfer<'_> {
         }
     }
 
-    /// Whether the poles at the origin are a removable singularity, as in `(1 - exp(-s)) / s`, which
-    /// averages its input. A factor s in both polynomials is a real, hidden mode instead. A pole that
-    /// paths of different dynamics cancel could be either, and is taken to be a real mode.
+    /// Whether the roots at the origin are a removable singularity, as in `(1 - exp(-s)) / s`.
     pub fn cancels_by_delays(&self) -> bool {
-        let Kind::Ratio { ratio, .. } = &self.kind else { return false };
-        let mut polynomials = ratio.num().polynomials().chain(ratio.den().polynomials());
-        let mut shapes = ratio.num().polynomials().map(|p| p.scaled(1.0 / p.leading()));
-        let opposite = shapes.next().unwrap_or_default().scaled(-1.0);
-        !ratio.is_zero()
-            && shapes.all(|shape| (&shape + &opposite).is_zero())
-            && ratio.num().leading_in(self.variable).order
-                >= ratio.den().leading_in(self.variable).order
-            && polynomials.any(|polynomial| polynomial.roots_at_origin() == 0)
+        matches!(&self.kind, Kind::Ratio { ratio, .. } if ratio.origin_is_removable(self.variable))
     }
 }
 

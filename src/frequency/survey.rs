@@ -103,9 +103,10 @@ impl Sample for Point {
 impl Point {
     #[inline]
     fn new(transfer: &Transfer, omega: f64) -> Self {
-        let Fraction { num, den } = transfer.fraction(on_axis(omega));
+        let both @ Fraction { num, den } = transfer.fraction(on_axis(omega));
         let inverse = divide(Complex::ONE, den.value);
-        let (gain, above, below) = (num.value * inverse, num.log_slope(), den.slope * inverse);
+        let (gain, above, below) =
+            (num.value * inverse, both.numerator_slope(), den.slope * inverse);
         let steepness = match transfer.lone_delay {
             Some(delay) if gain.norm_sqr() < FAINT_GAIN * FAINT_GAIN => {
                 steepest([above + delay, below, (delay / FAINT_STRIDE).into()])

@@ -36,6 +36,15 @@ impl Fraction {
     pub fn value(&self) -> Complex {
         divide(self.num.value, self.den.value)
     }
+
+    /// The numerator's logarithmic slope; 0 where it has underflowed, as it does for a long chain of
+    /// lags far past its corners.
+    #[inline]
+    pub fn numerator_slope(&self) -> Complex {
+        const VANISHED: f64 = 1e-280;
+        let is_nothing = rough_norm(self.num.value) + rough_norm(self.num.slope) < VANISHED;
+        if is_nothing { Complex::ZERO } else { self.num.log_slope() }
+    }
 }
 
 /// The variable as a function of s.
@@ -175,6 +184,10 @@ impl<'a> Transfer<'a> {
                 Fraction { num: matrix[k * width + k] * den, den }
             }
         }
+    }
+
+    pub(super) fn is_removable_at(&self, s: Complex) -> bool {
+        matches!(&self.kind, Kind::Ratio { ratio, .. } if ratio.removable_order_at(s) > 0)
     }
 
     pub fn log_slope(&self, s: Complex) -> Complex {

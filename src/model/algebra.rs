@@ -60,7 +60,9 @@ impl System {
             (Form::Elements(a), Form::Elements(b))
                 if a.iter().zip(b).all(|(a, b)| stays_small(a, b)) =>
             {
-                add_elements(a, b)?
+                let sum = add_elements(a, b)?;
+                let is_hiding = |sum: &&Ratio| sum.hides_a_mode_between([&a[[0, 0]], &b[[0, 0]]]);
+                sum.ratio().filter(is_hiding).and_then(with_every_root_a_mode).unwrap_or(sum)
             }
             _ => {
                 let realized = self.realization().and_then(|own| own.plus(&*other.realization()?));
@@ -76,37 +78,6 @@ impl System {
 
     pub fn negated(&self) -> Result<Self> {
         Self::constant(-1.0).times(self)
-    }
-
-    /// `self · divisor⁻¹`
-    pub fn over(&self, divisor: &Self) -> Result<Self> {
-        if let Some(joined) = self.joined_in_root(divisor, Self::over) {
-            return joined;
-        }
-        let (outputs, inputs) = divisor.shape();
-        if outputs != inputs {
-            return Err(Error::argument("a divisor", "square", divisor.shape()));
-        }
-        if let (Some(a), Some(b)) = (self.ratio(), divisor.ratio()) {
-            return Ok(a.over(b)?.into());
-        }
-        let inverse = match divisor.ratio() {
-            Some(ratio) => Ratio::constant(1.0).over(ratio).map(Self::from),
-            None => {
-                divisor.realization().and_then(|r| Ok(r.inverse().ok_or(Error::NoInverse)?.into()))
-            }
-        };
-        inverse.and_then(|inverse| self.times(&inverse)).or_else(|error| {
-            let by_elements = (self.elements()?, divisor.elements()?);
-            let (Some(mut quotients), Some(by)) = by_elements else { return Err(error) };
-            if !divisor.is_scalar() {
-                return Err(error);
-            }
-            for quotient in &mut quotients {
-                *quotient = quotient.over(&by[[0, 0]])?;
-            }
-            Ok(Self { form: Form::Elements(quotients), ..self.clone() })
-        })
     }
 
     pub fn power(&self, exponent: i64) -> Result<Self> {
@@ -174,6 +145,12 @@ impl System {
     }
 }
 
+/// In state space, where a root that delays cancel is a mode, if a division can still undo that.
+pub(super) fn with_every_root_a_mode(ratio: &Ratio) -> Option<System> {
+    let realization = System::from(ratio.clone()).realization().ok()?.into_owned();
+    realization.expanded().map(|_| realization.into())
+}
+
 fn is_diagonal(elements: &Array2<Ratio>) -> bool {
     elements.is_square() && elements.indexed_iter().all(|((i, j), e)| i == j || e.is_zero())
 }
@@ -185,10 +162,10 @@ fn stays_small(a: &Ratio, b: &Ratio) -> bool {
         && (terms(a).min(terms(b)) <= 1 || terms(a) * terms(b) <= FEW_TERMS)
 }
 
-/// Whether one cancels an integrator of the other by delays. In a ratio that mode would look like a
+/// Whether one cancels a lasting pole of the other by delays. In a ratio that mode would look like a
 /// removable singularity, so the connection must be made in state space.
 fn hides(a: &Ratio, b: &Ratio) -> bool {
-    a.hides_integrator_of(b) || b.hides_integrator_of(a)
+    a.hides_a_mode_of(b) || b.hides_a_mode_of(a)
 }
 
 /// Whether multiplying element by element leaves each mode in one place. A controller's

@@ -18,7 +18,7 @@ impl Modes {
     pub(super) fn include(self, root: &Complex) -> bool {
         /// A root with less damping than this is on the axis, to rounding.
         const LEAST_DAMPING: f64 = 1e-12;
-        root.im >= 0.0 && (self == Self::All || root.re > -LEAST_DAMPING * root.norm())
+        root.im >= 0.0 && (self == Self::All || root.re >= -LEAST_DAMPING * root.norm())
     }
 }
 

@@ -11,6 +11,10 @@ const DIGITS: usize = 6;
 /// More delays than this would not fit on a line, and are only counted.
 const MOST_LISTED: usize = 10;
 
+/// Of a state space, a longer formula or more of them say less than its order does.
+const MOST_WRITTEN: usize = 9;
+const LONGEST_FORMULA: usize = 400;
+
 fn join_signed(parts: impl Iterator<Item = String>) -> String {
     let joined = parts.reduce(|sum, part| match part.strip_prefix('-') {
         Some(magnitude) => format!("{sum} - {magnitude}"),
@@ -72,6 +76,15 @@ fn formula(ratio: &Ratio, variable: Variable) -> String {
     }
 }
 
+impl System {
+    fn write_element(&self, f: &mut Formatter, (i, j): (usize, usize), text: &str) -> fmt::Result {
+        let name = |names: &Option<Vec<String>>, k: usize| {
+            names.as_ref().map_or(k.to_string(), |names| names[k].clone())
+        };
+        write!(f, "\n  [{}, {}]  {text}", name(&self.output_names, i), name(&self.input_names, j))
+    }
+}
+
 impl Display for System {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
         let ((outputs, inputs), (inner, variable)) = (self.shape(), self.in_own_variable());
@@ -82,12 +95,8 @@ impl Display for System {
             }
             Form::Elements(elements) => {
                 write!(f, "{outputs}x{inputs} system")?;
-                let name = |names: &Option<Vec<String>>, i: usize| {
-                    names.as_ref().map_or(i.to_string(), |names| names[i].clone())
-                };
-                for ((i, j), element) in elements.indexed_iter() {
-                    let (output, input) = (name(&self.output_names, i), name(&self.input_names, j));
-                    write!(f, "\n  [{output}, {input}]  {}", formula(element, variable))?;
+                for (place, element) in elements.indexed_iter() {
+                    self.write_element(f, place, &formula(element, variable))?;
                 }
                 Ok(())
             }
@@ -99,9 +108,25 @@ impl Display for System {
                 let delays: Vec<String> =
                     self.delays().iter().map(|&d| significant(d, DIGITS)).collect();
                 match delays.len() {
-                    0 => Ok(()),
-                    1..=MOST_LISTED => write!(f, " with delays {}", delays.join(", ")),
-                    count => write!(f, " with {count} different delays"),
+                    0 => {}
+                    1..=MOST_LISTED => write!(f, " with delays {}", delays.join(", "))?,
+                    count => write!(f, " with {count} different delays")?,
+                }
+                let written =
+                    |(i, j)| inner.element(i, j).as_ratio().map(|ratio| formula(&ratio, variable));
+                let places = ndarray::indices((outputs, inputs)).into_iter();
+                let texts: Option<Vec<String>> =
+                    places.clone().take(MOST_WRITTEN + 1).map(written).collect();
+                let is_short = |texts: &Vec<String>| {
+                    texts.len() <= MOST_WRITTEN
+                        && texts.iter().all(|text| text.len() <= LONGEST_FORMULA)
+                };
+                match texts.filter(is_short).as_deref() {
+                    None => Ok(()),
+                    Some([only]) => write!(f, ": {only}"),
+                    Some(texts) => places
+                        .zip(texts)
+                        .try_for_each(|(place, text)| self.write_element(f, place, text)),
                 }
             }
         }

@@ -52,11 +52,12 @@ impl System {
     fn over_as_ratios(&self, divisor: &Self) -> Option<Self> {
         let is_realized = |system: &Self| matches!(system.form, Form::Realized(_));
         let may_share = is_realized(divisor) && (is_realized(self) || !divisor.delays().is_empty());
-        if !(may_share || !divisor.lasting_poles().is_empty()) {
+        if !may_share && (self.lasting_poles().is_empty() || divisor.lasting_poles().is_empty()) {
             return None;
         }
         let dividend = self.as_ratio()?;
-        let quotient = dividend.over(&divisor.as_ratio()?).ok()?;
+        // A sum of state spaces holds a copy of a mode for each term that has it.
+        let quotient = dividend.over(&divisor.as_ratio()?.without_hidden_modes().ok()?.0).ok()?;
         let keeps_a_mode = is_realized(self)
             && !dividend.removable_roots().is_empty()
             && !quotient.removable_roots().is_empty();

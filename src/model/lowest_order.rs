@@ -28,7 +28,8 @@ pub(super) fn without_pairs(
     }
     zeros.retain(|zero| {
         let distance = |k: &usize| (poles[*k] - zero).norm();
-        let alike = (0..poles.len()).filter(|&k| poles[k].im.partial_cmp(&0.0) == zero.im.partial_cmp(&0.0));
+        let alike = (0..poles.len())
+            .filter(|&k| poles[k].im.partial_cmp(&0.0) == zero.im.partial_cmp(&0.0));
         let nearest = alike.min_by(|a, b| distance(a).total_cmp(&distance(b)));
         let paired = nearest.filter(|k| distance(k) <= tolerance * zero.norm());
         paired.map(|k| poles.remove(k)).is_none()
@@ -98,13 +99,16 @@ impl System {
             }
             Form::Realized(whole) => {
                 // Only a ratio shows what delays cancel, and how near a zero is to a pole.
-                let wants_ratio = self.is_scalar() && (tolerance.is_some() || !whole.delays.is_empty());
+                let wants_ratio =
+                    self.is_scalar() && (tolerance.is_some() || !whole.delays.is_empty());
                 match wants_ratio.then(|| whole.expanded()).flatten() {
                     Some(ratio) => lowest_ratio(&ratio, close)?,
                     None => {
                         let share = tolerance.unwrap_or(NEW_SHARE);
-                        let (seen, states) = (self.visible()?.realization()?.into_owned(), whole.states);
-                        let least = seen.reachable(share)?.transposed().reachable(share)?.transposed();
+                        let (seen, states) =
+                            (self.visible()?.realization()?.into_owned(), whole.states);
+                        let least =
+                            seen.reachable(share)?.transposed().reachable(share)?.transposed();
                         if least.states == states { self.clone() } else { least.into() }
                     }
                 }

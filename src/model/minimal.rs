@@ -10,6 +10,7 @@ use std::cmp::Reverse;
 use ndarray::{Array2, ArrayView2, Axis, s};
 
 use super::common::Modes;
+use super::realization::clean_sum;
 use super::realize::by_rows;
 use super::{Ratio, Realization};
 use crate::error::Result;
@@ -21,7 +22,10 @@ use crate::numeric::{Complex, lu};
 /// Poles, and the gains that make a mode one, are the same within this.
 const SAME: f64 = 1e-9;
 /// Copies of modes that decay do no harm, and are sought only among this many states.
-const FEW_STATES: usize = 24;
+const FEW_STATES: usize = 48;
+
+/// After several eliminations, an entry below this share of its terms is left of a cancellation.
+const CANCELLED: f64 = 1e-11;
 
 /// An element's row and column.
 type Place = (usize, usize);
@@ -113,7 +117,7 @@ pub(super) fn with_shared_modes(
 }
 
 /// The part of `element` that has this pole, and the rest.
-fn partial_fraction(element: &Ratio, pole: Complex) -> Result<(Ratio, Ratio)> {
+pub fn partial_fraction(element: &Ratio, pole: Complex) -> Result<(Ratio, Ratio)> {
     let mut roots = polynomial_roots(element.principal())?;
     roots.retain(|&root| is_same(pole, root));
     let (own, n) = (Polynomial::from_roots(&roots), element.principal().degree());
@@ -133,7 +137,7 @@ fn partial_fraction(element: &Ratio, pole: Complex) -> Result<(Ratio, Ratio)> {
     let over = |den: &Polynomial, rows: std::ops::Range<usize>| {
         let num = element.num().map(|num| {
             let known = Array2::from_shape_fn((n + 1, 1), |(power, _)| num.coefficient(power));
-            let found = clean_sum(Array2::zeros(known.dim()).view(), &solve, &known);
+            let found = clean_sum(Array2::zeros(known.dim()).view(), &solve, &known, CANCELLED);
             Polynomial::ascending(found.slice(s![rows.clone(), 0]).to_vec())
         });
         Ratio::new(num, den.clone().into())
@@ -223,19 +227,6 @@ fn with_delays_after(
     last.transposed().after(&middle.after(&first)?)
 }
 
-/// `base + left · right`. Rounding error that is left of a cancellation would pose as a path.
-fn clean_sum(base: ArrayView2<f64>, left: &Array2<f64>, right: &Array2<f64>) -> Array2<f64> {
-    /// An entry below this share of its terms is what is left of a cancellation.
-    const CANCELLED: f64 = 1e-11;
-    let (mut sum, sizes) = (&base + &left.dot(right), left.abs().dot(&right.abs()));
-    sum.zip_mut_with(&sizes, |entry, size| {
-        if entry.abs() < CANCELLED * size {
-            *entry = 0.0;
-        }
-    });
-    sum
-}
-
 impl Realization {
     /// How many modes do not clearly decay, with the delays cut open.
     pub(super) fn lasting_modes(&self) -> Result<usize> {
@@ -248,7 +239,7 @@ impl Realization {
     }
 
     /// Without the modes at `poles` that are unseen or out of reach, and how many of those last.
-    fn without_copies(mut self, poles: &[Complex]) -> Result<(Self, usize)> {
+    pub(super) fn without_copies(mut self, poles: &[Complex]) -> Result<(Self, usize)> {
         let mut lasting = 0;
         for &pole in poles {
             let before = self.states;
@@ -292,10 +283,10 @@ impl Realization {
             pivots.push(largest(&|i| (basis[[i, 0]] * first[1] - basis[[i, 1]] * first[0]).abs())?);
         }
         let solve = lu::inverse(basis.select(Axis(0), &pivots).view())?;
-        let weights = clean_sum(Array2::zeros(basis.dim()).view(), basis, &solve);
+        let weights = clean_sum(Array2::zeros(basis.dim()).view(), basis, &solve, CANCELLED);
         let mut matrix = self.matrix.clone();
         let rows = self.matrix.select(Axis(0), &pivots);
-        let rates = clean_sum(self.matrix.slice(s![..n, ..]), &-weights, &rows);
+        let rates = clean_sum(self.matrix.slice(s![..n, ..]), &-weights, &rows, CANCELLED);
         matrix.slice_mut(s![..n, ..]).assign(&rates);
         let kept = |count: usize| (0..count).filter(|k| !pivots.contains(k)).collect::<Vec<_>>();
         let matrix =

@@ -35,7 +35,8 @@ impl Realization {
 /// first column and its superdiagonal. A polynomial's repeated and tiny roots are found more exactly.
 fn companion(matrix: ArrayView2<f64>) -> Option<(Polynomial, f64)> {
     let (n, rate) = (matrix.nrows(), max_abs(matrix).log2().round().exp2());
-    let is_in_place = |((i, j), &entry): ((usize, usize), &f64)| entry == 0.0 || j == 0 || j == i + 1;
+    let is_in_place =
+        |((i, j), &entry): ((usize, usize), &f64)| entry == 0.0 || j == 0 || j == i + 1;
     if n > SAFE_DEGREE || !rate.is_normal() || !matrix.indexed_iter().all(is_in_place) {
         return None;
     }
@@ -56,13 +57,15 @@ fn section_poles(section: &Array2<f64>) -> Result<Vec<Complex>> {
     let (mut poles, size) = (lapack::eigenvalues(section.view())?, max_abs(section));
     let slow = poles.iter().filter(|pole| pole.norm() < SLOW * size).count();
     let is_clear = |inverse: &Array2<f64>| max_abs(&(section * &inverse.t())) < CLEARLY_REGULAR;
-    if let Some(inverse) = (slow > 0).then(|| lu::inverse(section.view())).flatten().filter(is_clear) {
+    if let Some(inverse) =
+        (slow > 0).then(|| lu::inverse(section.view())).flatten().filter(is_clear)
+    {
         let mut reciprocals = lapack::eigenvalues(inverse.view())?;
         for list in [&mut poles, &mut reciprocals] {
             list.sort_by(|a, b| b.norm().total_cmp(&a.norm()));
         }
         poles.truncate(poles.len() - slow);
-        poles.extend(reciprocals[..slow].iter().map(Complex::finv));
+        poles.extend(reciprocals[..slow].iter().map(|reciprocal| reciprocal.finv()));
         return Ok(poles);
     }
     join_at_origin(&mut poles, size);

@@ -111,16 +111,6 @@ impl Ratio {
         Ok((visible, hidden))
     }
 
-    /// Whether delayed paths cancel an integrator of `other` in their product, which could then pass
-    /// for an average over time. Delays alone before a plain integrator are how a hold is written.
-    pub(super) fn hides_integrator_of(&self, other: &Self) -> bool {
-        let is_hold = self.is_modeless() && self.num.degree() == 0 && other.num.degree() == 0;
-        self.num.terms().len() > 1
-            && !is_hold
-            && self.num.leading().order > self.den.leading().order
-            && other.den.leading().order > other.num.leading().order
-    }
-
     /// What the system tends to at high frequency; `None` if it is improper.
     pub fn high_frequency_limit(&self) -> Option<Self> {
         let degree = self.principal().degree();
@@ -130,14 +120,15 @@ impl Ratio {
     }
 
     pub fn times(&self, other: &Self) -> Result<Self> {
-        Self::new(product(&self.num, &other.num)?, product(&self.den, &other.den)?)
+        Self::new(product(&self.num, &other.num)?, product(&self.den, &other.den)?)?
+            .without_spent_factors([self, other])
     }
 
     pub fn plus(&self, other: &Self) -> Result<Self> {
         if self.is_zero() || other.is_zero() {
             return Ok(if self.is_zero() { other } else { self }.clone());
         }
-        let (own, others) = unshared(&self.den, &other.den)?;
+        let (own, others) = unshared(&self.den, &other.den, Modes::All)?;
         let num = &product(&self.num, &others)? + &product(&other.num, &own)?;
         Self::new(num, product(&self.den, &others)?)
     }
@@ -148,8 +139,8 @@ impl Ratio {
         if other.is_zero() {
             return Err(Error::Singular);
         }
-        let (own_den, other_den) = unshared(&self.den, &other.den)?;
-        let (own_num, other_num) = unshared(&self.num, &other.num)?;
+        let (own_den, other_den) = unshared(&self.den, &other.den, Modes::All)?;
+        let (own_num, other_num) = unshared(&self.num, &other.num, Modes::Lasting)?;
         Self::new(product(&own_num, &other_den)?, product(&own_den, &other_num)?)
     }
 
@@ -163,7 +154,7 @@ impl Ratio {
         if principal_degree(&closed) < principal_degree(&open) {
             return Err(Error::IllPosed);
         }
-        Self::new(product(&self.num, &back.den)?, closed)
+        Self::new(product(&self.num, &back.den)?, closed)?.without_spent_factors([self, back])
     }
 }
 
@@ -178,14 +169,14 @@ fn product(a: &Quasi, b: &Quasi) -> Result<Quasi> {
     if whole { Ok(product) } else { Err(Error::CoefficientRange) }
 }
 
-/// Both without what they share: everything if they are equal, else their lasting common roots.
-fn unshared(a: &Quasi, b: &Quasi) -> Result<(Quasi, Quasi)> {
+/// Both without what they share: everything if they are equal, else their common roots of that kind.
+fn unshared(a: &Quasi, b: &Quasi, modes: Modes) -> Result<(Quasi, Quasi)> {
     if a == b {
         let one = Quasi::from(Polynomial::constant(1.0));
         return Ok((one.clone(), one));
     }
     let (mut a, mut b) = (a.clone(), b.clone());
-    cancel(&mut [&mut a, &mut b], Modes::Lasting)?;
+    cancel(&mut [&mut a, &mut b], modes)?;
     Ok((a, b))
 }
 

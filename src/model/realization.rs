@@ -8,6 +8,9 @@ use super::MAX_INTERNAL;
 use crate::error::{Error, Result, all_finite};
 use crate::numeric::{eigen, lu, memory, product};
 
+/// The relative error of a short sum of products.
+const SUM_ROUNDING: f64 = 16.0 * f64::EPSILON;
+
 /// `[x'; z; y] = matrix · [x; w; u]`, with `w_i(t) = z_i(t - delays[i])` and every delay positive.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Realization {
@@ -213,7 +216,9 @@ impl Realization {
         let (kept, sources) = (self.matrix.select(Axis(0), &rows), self.matrix.slice(s![n..k, ..]));
         let solve = lu::inverse((Array2::eye(k - n) - sources.slice(s![.., n..k])).view())?;
         let channels = solve.dot(&sources.select(Axis(1), &columns));
-        let matrix = kept.select(Axis(1), &columns) + kept.slice(s![.., n..k]).dot(&channels);
+        let (direct, delayed) =
+            (kept.select(Axis(1), &columns), kept.slice(s![.., n..k]).to_owned());
+        let matrix = clean_sum(direct.view(), &delayed, &channels, SUM_ROUNDING);
         Some(Self::new(matrix, n, Vec::new()))
     }
 
@@ -227,7 +232,24 @@ impl Realization {
 
 /// `rows` act on `k` internal signals and the inputs; puts `input` in for those inputs.
 fn substituted(rows: ArrayView2<f64>, k: usize, input: &Array2<f64>) -> Array2<f64> {
-    let mut result = product(rows.slice(s![.., k..]), input.view());
-    result.slice_mut(s![.., ..k]).scaled_add(1.0, &rows.slice(s![.., ..k]));
-    result
+    let mut direct = Array2::zeros((rows.nrows(), input.ncols()));
+    direct.slice_mut(s![.., ..k]).assign(&rows.slice(s![.., ..k]));
+    clean_sum(direct.view(), &rows.slice(s![.., k..]).to_owned(), input, SUM_ROUNDING)
+}
+
+/// `base + left · right`, with an entry below the share `cancelled` of its terms as zero. It would
+/// pose as a path, or turn an integrator into a very slow lag.
+pub(super) fn clean_sum(
+    base: ArrayView2<f64>,
+    left: &Array2<f64>,
+    right: &Array2<f64>,
+    cancelled: f64,
+) -> Array2<f64> {
+    let mut sum = product(left.view(), right.view()) + base;
+    sum.zip_mut_with(&product(left.abs().view(), right.abs().view()), |entry, size| {
+        if entry.abs() < cancelled * size {
+            *entry = 0.0;
+        }
+    });
+    sum
 }

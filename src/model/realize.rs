@@ -1,13 +1,13 @@
 //! From transfer functions to realizations and back.
 
-use ndarray::{Array2, ArrayView2, Axis, s};
+use ndarray::{Array2, ArrayView2, s};
 
 use super::quasi::Quasi;
 use super::ratio::Ratio;
 use super::realization::Realization;
 use crate::error::{Error, Result};
 use crate::numeric::polynomial::Polynomial;
-use crate::numeric::{Complex, eigen, graph, lapack, max_abs};
+use crate::numeric::{Complex, lapack, max_abs};
 
 /// The observer form of `y = Σ num_j u_j / den`, for `(j, num_j)` in `nums`. Each delayed term
 /// is a channel: one of a numerator delays that input, one of the denominator delays `y`.
@@ -68,9 +68,18 @@ fn observer_form(den: &Quasi, nums: &[(usize, &Quasi)], inputs: usize) -> Result
 }
 
 pub(super) fn realize(elements: ArrayView2<Ratio>) -> Result<Realization> {
-    let rowwise = by_rows(elements)?;
+    let mut rowwise = by_rows(elements)?;
     if elements.len() == 1 {
         return Ok(rowwise);
+    }
+    let shares_down_a_column = elements.indexed_iter().any(|((i, j), element)| {
+        !element.is_modeless() && (0..i).any(|above| elements[[above, j]].den() == element.den())
+    });
+    if shares_down_a_column {
+        let columnwise = by_rows(elements.t())?.transposed();
+        if columnwise.states < rowwise.states {
+            rowwise = columnwise;
+        }
     }
     Ok(super::minimal::with_shared_modes(elements, &rowwise)?.unwrap_or(rowwise))
 }
@@ -171,59 +180,5 @@ impl Realization {
         }
         let num = &Polynomial::ascending(num) + &den.scaled(plain.matrix[[n, n]]);
         Ratio::new(Quasi::delayed(num, delay), den.into()).map(Some)
-    }
-
-    /// The eigenvalues of A. Those that are rounding error beside A itself are integrators.
-    pub fn delay_free_poles(&self) -> Result<Vec<Complex>> {
-        /// The error of a simple eigenvalue, relative to the matrix and for each state.
-        const POLE_ROUNDING: f64 = 16.0 * f64::EPSILON;
-        let mut a = self.a().to_owned();
-        eigen::balance(&mut a, self.states);
-        let noise = POLE_ROUNDING * self.states as f64 * max_abs(&a);
-        // A cascade's poles are those of its sections; found together, they could be lost.
-        let mut poles = Vec::new();
-        for block in graph::blocks(self.states, |j, i| a[[i, j]] != 0.0) {
-            let section = a.select(Axis(0), &block).select(Axis(1), &block);
-            let mut found = lapack::eigenvalues(section.view())?;
-            join_at_origin(&mut found, max_abs(&section));
-            poles.extend(found);
-        }
-        // One that stands on the diagonal was split off exactly, however small it is.
-        let exact = |pole: &Complex| pole.im == 0.0 && a.diag().iter().any(|&d| d == pole.re);
-        for pole in poles.iter_mut().filter(|pole| pole.norm() < noise && !exact(pole)) {
-            *pole = Complex::ZERO;
-        }
-        Ok(poles)
-    }
-}
-
-/// Rounding splits k integrators by its k-th root, but their polynomial stays `s^k` to rounding.
-fn join_at_origin(poles: &mut [Complex], size: f64) {
-    /// The error of a coefficient of the poles' polynomial, relative and for each pole.
-    const ROUNDING: f64 = 64.0 * f64::EPSILON;
-    /// Up to this many integrators are joined. Rounding splits four by about 1e-4 of the
-    /// matrix's size, which `WIDEST_SPLIT` covers.
-    const MOST_JOINED: usize = 4;
-    const WIDEST_SPLIT: f64 = 1e-3;
-    /// Poles surround the origin if their sum is below this share of their size.
-    const MOST_IMBALANCE: f64 = 1e-3;
-    let noise = ROUNDING * poles.len() as f64;
-    let mut sizes: Vec<f64> = poles.iter().map(|pole| pole.norm()).collect();
-    sizes.sort_by(f64::total_cmp);
-    for &radius in
-        sizes.iter().take(MOST_JOINED).skip(1).rev().filter(|&&radius| radius < WIDEST_SPLIT * size)
-    {
-        let near: Vec<Complex> =
-            poles.iter().filter(|pole| pole.norm() <= radius).map(|pole| pole / size).collect();
-        // Slow poles that are real have a sum to show for it; split ones lie all round the origin.
-        let surround = near.iter().sum::<Complex>().norm() < MOST_IMBALANCE * radius / size;
-        let factor = Polynomial::from_roots(&near);
-        if surround && max_abs(&factor.coefficients()[..factor.degree()]) < noise {
-            poles
-                .iter_mut()
-                .filter(|pole| pole.norm() <= radius)
-                .for_each(|pole| *pole = Complex::ZERO);
-            return;
-        }
     }
 }

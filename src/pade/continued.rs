@@ -69,7 +69,11 @@ impl ContinuedFraction {
         } else {
             ROUNDED_TERMS
         });
-        let series = match system.elements()? {
+        // A few quotients need only the series, which a state space gives whatever its order.
+        let elements = system
+            .elements()
+            .or_else(|error| (most <= ROUNDED_TERMS).then_some(None).ok_or(error))?;
+        let series = match elements {
             Some(elements) => Series::of_ratio(&elements[[0, 0]], most),
             None if most > ROUNDED_TERMS => {
                 let requirement =
@@ -83,16 +87,27 @@ impl ContinuedFraction {
         Self::expand(series, most)
     }
 
+    /// The rows that [`Self::expand`] goes through: the denominator, the numerator and their
+    /// remainders, in ascending powers. They are scaled so that the last is 1.
+    pub fn routh_array(&self) -> Vec<Vec<Exact>> {
+        let mut rows = vec![Vec::new(), vec![Exact::one()]];
+        for quotient in self.0.iter().rev() {
+            let [shifted, last] = &rows[rows.len() - 2..] else { unreachable!() };
+            let mut next: Vec<Exact> = last.iter().map(|c| c * quotient).collect();
+            next.resize(next.len().max(shifted.len() + 1), Exact::zero());
+            next[1..].iter_mut().zip(shifted).for_each(|(sum, entry)| *sum += entry);
+            rows.push(next);
+        }
+        rows.reverse();
+        rows.pop();
+        rows
+    }
+
     /// Numerator and denominator in ascending powers.
     pub fn invert(&self) -> (Vec<Exact>, Vec<Exact>) {
-        let (mut num, mut den) = (Vec::new(), vec![Exact::one()]);
-        for quotient in self.0.iter().rev() {
-            let mut next: Vec<Exact> = den.iter().map(|c| c * quotient).collect();
-            next.resize(next.len().max(num.len() + 1), Exact::zero());
-            next[1..].iter_mut().zip(&num).for_each(|(sum, shifted)| *sum += shifted);
-            num = std::mem::replace(&mut den, next);
-        }
-        (num, den)
+        let mut rows = self.routh_array().into_iter();
+        let den = rows.next().expect("there is always a denominator");
+        (rows.next().unwrap_or_default(), den)
     }
 
     pub fn system(&self) -> Result<System> {

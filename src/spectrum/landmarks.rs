@@ -6,9 +6,9 @@ use super::branch::{GENERIC_GAIN, OpenLoop};
 use super::contour::Region;
 use super::locus::{moving_part, root_locus};
 use super::roots::{Wanted, zeros};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::frequency::{Scope, Survey, Transfer};
-use crate::model::{Ratio, System};
+use crate::model::{Ratio, Simple, System};
 use crate::numeric::polynomial::Polynomial;
 use crate::numeric::{Complex, divide, log_spaced, max_abs, rough_norm, scalar};
 use crate::pade::approximate;
@@ -49,18 +49,86 @@ pub(super) fn breakaways(
     Ok(found)
 }
 
+/// The numerator of the loop's derivative.
+fn slope_of(ratio: &Ratio) -> Result<System> {
+    let (num, den) = (ratio.num(), ratio.den());
+    let slope = &(&num.derivative() * den) + &(&den.derivative() * num).map(|p| p.scaled(-1.0));
+    Ok(Ratio::new(slope, Polynomial::constant(1.0).into())?.into())
+}
+
+/// `(s, gain)` wherever branches meet, on the real axis or off it, for a loop with no delay.
+pub fn meeting_points(plant: &System) -> Result<Vec<(Complex, f64)>> {
+    /// Off the real axis the gain is real only by symmetry, and then to rounding.
+    const REAL_GAIN: f64 = 1e-7;
+    /// A gain below this share of the denominator's terms is that of a multiple pole; likewise a zero.
+    const VANISHED: f64 = 1e-12;
+    let moving = moving_part(plant)?.0;
+    let Some(ratio) = moving.ratio().filter(|_| moving.is_lumped()) else { return Ok(Vec::new()) };
+    let (slope, Some(Simple { num, den, .. })) = (slope_of(ratio)?, ratio.simple()) else {
+        return Ok(Vec::new());
+    };
+    if slope.is_zero()? {
+        return Ok(Vec::new());
+    }
+    let mut points = zeros(&slope, Wanted::Rightmost(1))?.values;
+    points.dedup();
+    points.retain(|&s| {
+        [&num, &den].iter().all(|p| p.at(s).norm() > VANISHED * p.magnitude(s.norm()))
+    });
+    let gains = points.into_iter().map(|s| (s, -divide(den.at(s), num.at(s))));
+    Ok(gains.filter(|(_, k)| k.im.abs() < REAL_GAIN * k.norm()).map(|(s, k)| (s, k.re)).collect())
+}
+
+/// The root nearest the origin that has this damping at a gain of this sign, and that gain.
+pub fn damped_root(
+    plant: &System,
+    order: Option<i64>,
+    damping: f64,
+    sign: f64,
+) -> Result<Option<(Complex, f64)>> {
+    /// The ray is followed between these multiples of the outer corners, for at most so many radians of
+    /// a delay's phase.
+    const INSIDE: f64 = 1e-6;
+    const OUTSIDE: f64 = 1e6;
+    const MOST_LAG: f64 = 300.0;
+    /// A step changes the loop's logarithm by about this much, and is at least this share of the radius.
+    const STRIDE: f64 = 0.1;
+    const LEAST_STEP: f64 = 1e-9;
+    if damping.is_nan() || damping.abs() >= 1.0 {
+        return Err(Error::argument("damping", "between -1 and 1", damping));
+    }
+    let plant = moving_part(plant)?.0;
+    let model = order.map_or(Ok(plant.clone()), |order| approximate(&plant, order))?;
+    let (transfer, ray) = (Transfer::new(&model)?, Complex::cis((-damping).acos()));
+    let radii = Vec::from_iter(transfer.corners()?.iter().map(|root| root.norm()));
+    let by_delay = 1.0 / transfer.longest_delay();
+    let slowest = Some(radii.iter().copied().fold(by_delay, f64::min)).filter(|x| x.is_finite());
+    let last = if by_delay.is_finite() { MOST_LAG * by_delay } else { OUTSIDE * max_abs(&radii) };
+    let opposed = |radius: f64| -sign * transfer.fraction(radius * ray).value();
+    let mut radius = INSIDE * slowest.unwrap_or(1.0);
+    while radius < last {
+        let f = transfer.fraction(radius * ray);
+        let steepness = f.num.log_slope().norm() + f.den.log_slope().norm() + 1.0 / radius;
+        let next = radius + (STRIDE / steepness).max(LEAST_STEP * radius);
+        let [here, there] = [radius, next].map(|at| (at, opposed(at).arg()));
+        if here.1 * there.1 <= 0.0 && here.1.abs().max(there.1.abs()) < 1.0 {
+            let found = scalar::root(|at| opposed(at).arg(), here, there);
+            return Ok(Some((found * ray, sign / opposed(found).norm())));
+        }
+        radius = next;
+    }
+    Ok(None)
+}
+
 /// The real zeros of the loop's derivative. Where an odd number of branches meet, it keeps its sign.
 fn level_points(ratio: &Ratio, knots: &[f64], removable: usize) -> Result<Vec<f64>> {
     /// Stands for the whole real axis, within the bounds that a region may have.
     const FAR: f64 = 1e149;
-    let (num, den) = (ratio.num(), ratio.den());
-    let slope = &(&num.derivative() * den) + &(&den.derivative() * num).map(|p| p.scaled(-1.0));
     let (left, right) = match ratio.simple() {
         Some(_) => (-FAR, FAR),
         None => (knots[0], knots[knots.len() - 1]),
     };
-    let slope = Ratio::new(slope, Polynomial::constant(1.0).into())?.into();
-    let found = zeros(&slope, Wanted::In(Region::new([left, right, 0.0, 0.0])?))?;
+    let found = zeros(&slope_of(ratio)?, Wanted::In(Region::new([left, right, 0.0, 0.0])?))?;
     let mut points: Vec<f64> = found.values.iter().map(|root| root.re).collect();
     points.sort_by(|a, b| b.abs().total_cmp(&a.abs()));
     // The square of a removable factor is in that derivative's numerator.
@@ -201,12 +269,17 @@ pub fn default_gains(plant: &System, order: Option<i64>) -> Result<Vec<f64>> {
         .map(|crossing| PAST_CROSSING * crossing.1)
         .reduce(f64::max)
         .unwrap_or(PAST_SCALE * far);
+    let meetings = meeting_points(plant)?;
+    let top = meetings.iter().fold(top, |top, (_, gain)| top.max(PAST_CROSSING * gain));
     let slowest = radii.iter().copied().fold(radius, f64::min);
     let bottom = (BARELY_MOVED * needed(slowest).min(top)).max(LEAST_SHARE * top);
     let mut gains = log_spaced(bottom, top, GAINS / (top / bottom).log10());
     // Branches leave a breakaway point as the square root of the gain.
     let coarse: Vec<f64> = gains.iter().copied().step_by(COARSE_STEP).chain([top]).collect();
-    for (_, breakaway_gain) in root_locus(plant, &coarse, order, None)?.breakaways {
+    let on_the_axis =
+        root_locus(plant, &coarse, order, None)?.breakaways.into_iter().map(|at| at.1);
+    let off_the_axis = meetings.into_iter().filter(|at| at.0.im > 0.0).map(|at| at.1);
+    for breakaway_gain in on_the_axis.chain(off_the_axis) {
         gains.extend(
             (-EXTRA_GAINS..=EXTRA_GAINS)
                 .map(|k: i32| breakaway_gain * (1.0 + NEAREST_GAIN * f64::from(k * k.abs()))),

@@ -13,7 +13,7 @@ mod sheet;
 mod transmission;
 
 pub use contour::Region;
-pub use landmarks::{axis_crossings, default_gains};
+pub use landmarks::{axis_crossings, damped_root, default_gains, meeting_points};
 pub use locus::{Locus, root_locus};
 pub use roots::{Roots, Wanted, poles, zeros};
 pub use transmission::limiting_zero;

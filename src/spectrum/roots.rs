@@ -5,7 +5,7 @@ use ndarray::Axis;
 use super::contour::{Region, roots_in};
 use super::dominant::dominant;
 use super::entire::{Characteristic, Entire};
-use super::finite::{eigenvalues_with_sensitivity, series_sections, zero_dynamics};
+use super::finite::{eigenvalues_with_sensitivity, series_sections};
 use super::sheet::half_order_roots;
 use super::transmission::{minor_roots, ordinary_points, transmission_zeros};
 use crate::error::{Error, Result};
@@ -216,9 +216,12 @@ fn sort_rightmost_first(roots: &mut [Complex]) {
 
 /// In `(1 - exp(-s)) / s` the roots at the origin are a removable singularity.
 fn drop_removable(roots: &mut Roots, ratio: &Ratio) {
-    if Transfer::of_ratio(ratio).cancels_by_delays() {
-        for _ in 0..ratio.den().leading().order {
-            if let Some(index) = roots.values.iter().position(|root| *root == Complex::ZERO) {
+    /// Rounding splits a multiple root by less than this share.
+    const SAME: f64 = 1e-6;
+    for upper in ratio.removable_roots() {
+        for root in [upper, upper.conj()].into_iter().take(1 + usize::from(upper.im > 0.0)) {
+            let is_it = |found: &Complex| (found - root).norm() <= SAME * root.norm();
+            if let Some(index) = roots.values.iter().position(is_it) {
                 roots.values.remove(index);
             }
         }
@@ -246,7 +249,9 @@ pub fn poles(system: &System, wanted: Wanted) -> Result<Roots> {
         Form::HalfOrder(_) => return half_order_roots(system, false, wanted),
     }
     let mut roots = factors.finish();
-    system.ratio().into_iter().for_each(|ratio| drop_removable(&mut roots, ratio));
+    if let Form::Elements(elements) = &system.form {
+        elements.iter().for_each(|element| drop_removable(&mut roots, element));
+    }
     Ok(roots)
 }
 
@@ -272,7 +277,7 @@ pub fn zeros(system: &System, wanted: Wanted) -> Result<Roots> {
     match seen.common_delay().and_then(|_| seen.without_delays()) {
         Some(plain) => {
             for section in series_sections(&plain) {
-                factors.add_eigenvalues(zero_dynamics(&section).ok_or_else(vanishes)?)?;
+                factors.add_eigenvalues(section.zero_dynamics().ok_or_else(vanishes)?)?;
             }
         }
         None => return Ok(minor_roots(&seen, &ordinary_points(system)?, wanted)?.0),

@@ -7,7 +7,6 @@ use ndarray::{Array2, Axis};
 
 use super::contour::{Region, is_empty, roots_in};
 use super::entire::{Determinant, Entire, Pencil};
-use super::finite::zero_dynamics;
 use super::roots::{Factors, Roots, Wanted, poles};
 use crate::error::{Error, Result};
 use crate::frequency::{Transfer, degree_at, evaluate};
@@ -70,7 +69,7 @@ pub(super) fn minor_roots(
     let mut factors = Factors::new(wanted)?;
     if let Some(plain) = undelayed(part, points) {
         let lost = Error::NoConvergence { what: "the search for zeros" };
-        factors.add_eigenvalues(zero_dynamics(&plain).ok_or(lost)?)?;
+        factors.add_eigenvalues(plain.zero_dynamics().ok_or(lost)?)?;
     } else if let Some(ratio) = part.expanded() {
         factors.add_quasi(ratio.num())?;
     } else {

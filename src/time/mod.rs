@@ -13,6 +13,7 @@ mod start;
 mod stepper;
 #[cfg(test)]
 mod tests;
+mod windowed;
 
 pub use batch::curved::{Curve, Curves, Factors, Valve, curved_responses};
 pub use batch::loads::{Loads, quick_to_simulate};

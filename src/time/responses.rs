@@ -10,6 +10,7 @@ use super::drive::{Drive, Hold};
 use super::fractional::half_order;
 use super::impulses;
 use super::stepper::{self, Effort, Segment};
+use super::windowed::Windows;
 use crate::error::{Error, Result, all_finite, all_finite_slice, ordered_times};
 use crate::model::{Form, Realization, System};
 use crate::numeric::fma::fma;
@@ -144,11 +145,16 @@ pub fn step(system: &System, times: &[f64]) -> Result<Array3<f64>> {
     if system.is_half_order() {
         return half_order::step(system, times);
     }
+    let respond = |branch: &Branch, input: usize, times: &[f64]| {
+        branch.respond(&Drive::constant(&branch.unit_input(input)), times, rounding_of(times))
+    };
+    if let Some(split) = Windows::of(system, times[times.len() - 1])? {
+        return split
+            .add_free(step(&split.rest, times)?, times, |own, times| respond(own, 0, times));
+    }
     let mut all = Array3::zeros((times.len(), system.shape().0, system.shape().1));
     for branch in branches(system)? {
-        let respond =
-            |j| branch.respond(&Drive::constant(&branch.unit_input(j)), times, rounding_of(times));
-        branch.fill(&mut all, respond)?;
+        branch.fill(&mut all, |input| respond(&branch, input, times))?;
     }
     Ok(all)
 }
@@ -161,19 +167,24 @@ pub fn impulse(system: &System, times: &[f64]) -> Result<(Array3<f64>, bool)> {
     if system.is_half_order() {
         return half_order::impulse(system, times);
     }
+    let respond = |branch: &Branch, input: usize, times: &[f64]| {
+        let silence = vec![0.0; branch.realization.shape().1];
+        let (jumps, direct) = impulses::follow(&branch.realization, input, times[times.len() - 1])?;
+        let drive = Drive { jumps: &jumps, ..Drive::constant(&silence) };
+        Ok((branch.respond(&drive, times, rounding_of(times))?, direct))
+    };
+    if let Some(split) = Windows::of(system, times[times.len() - 1])? {
+        let (rest, left_out) = impulse(&split.rest, times)?;
+        let all = split.add_free(rest, times, |own, times| Ok(respond(own, 0, times)?.0))?;
+        return Ok((all, left_out));
+    }
     let mut all = Array3::zeros((times.len(), system.shape().0, system.shape().1));
     let mut left_out = false;
     for branch in branches(system)? {
-        let silence = vec![0.0; branch.realization.shape().1];
         branch.fill(&mut all, |input| {
-            let (jumps, direct) =
-                impulses::follow(&branch.realization, input, times[times.len() - 1])?;
+            let (values, direct) = respond(&branch, input, times)?;
             left_out |= direct;
-            branch.respond(
-                &Drive { jumps: &jumps, ..Drive::constant(&silence) },
-                times,
-                rounding_of(times),
-            )
+            Ok(values)
         })?;
     }
     Ok((all, left_out))
@@ -199,6 +210,11 @@ pub fn simulate(
         .as_slice()
         .map_or_else(|| all_finite("u", inputs), |flat| all_finite_slice("u", flat))?;
     require_room(system, times, 1)?;
+    let since_start = || Vec::from_iter(times.iter().map(|time| time - times[0]));
+    if let Some(split) = Windows::of(system, times[times.len() - 1] - times[0])? {
+        let drive = Drive { times: &since_start(), values: inputs.view(), hold, jumps: &[] };
+        return split.add_driven(simulate(&split.rest, inputs, times, hold)?, &drive);
+    }
     let slack = rounding_of(times);
     if let (Some(inputs), Some(interval), false) =
         (inputs.as_slice(), delay_free::even_interval(times, slack), system.is_half_order())
@@ -212,7 +228,7 @@ pub fn simulate(
             return Ok(ndarray::Array1::from(outputs).insert_axis(ndarray::Axis(1)));
         }
     }
-    let elapsed: Vec<f64> = times.iter().map(|time| time - times[0]).collect();
+    let elapsed = since_start();
     if system.is_half_order() {
         let drive = Drive { times: &elapsed, values: inputs.view(), hold, jumps: &[] };
         return half_order::respond(system, &drive, &elapsed, rounding_of(times));

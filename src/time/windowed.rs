@@ -43,7 +43,8 @@ impl Windows {
         }
         let (mut rest, mut windows) = (elements.clone(), Vec::new());
         for ((first_output, first_input), element) in rest.indexed_iter_mut() {
-            while let Some(root) = element.removable_roots().into_iter().find(|root| root.re > 0.0) {
+            while let Some(root) = element.removable_roots().into_iter().find(|root| root.re > 0.0)
+            {
                 let (part, others) = partial_fraction(element, root)?;
                 let order = 1 + usize::from(root.im > 0.0);
                 if part.is_zero() || order * part.removable_order_at(root) < part.den().degree() {

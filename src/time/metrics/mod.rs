@@ -16,6 +16,7 @@ use crate::time::fractional::half_order::rational_for_times;
 use crate::time::fractional::tail::Tail;
 use crate::time::responses::{Branch, branches};
 use crate::time::stepper::{self, Effort, Segment};
+use crate::time::windowed::{rounding_grows, spurious_growth};
 
 /// The usual limits of the rise time, for callers that want another figure of [`step_info`].
 pub(super) const USUAL_RISE: (f64, f64) = (0.1, 0.9);
@@ -117,6 +118,7 @@ pub(crate) fn follow_until_settled(
     mut visit: impl FnMut(f64, f64, &Piece) -> ControlFlow<()>,
 ) -> Result<bool> {
     let Some(branch) = branches(system)?.pop() else { return Ok(true) };
+    let growth = system.ratio().map_or(0.0, spurious_growth);
     let Branch { realization, delay, .. } = &branch;
     if *delay > 0.0 && visit(0.0, *delay, &Piece::line(-final_value, -final_value)).is_break() {
         return Ok(true);
@@ -124,6 +126,13 @@ pub(crate) fn follow_until_settled(
     // A quiet spell proves nothing while a delay can still deliver or a slow mode can still grow.
     let memory = QUIET_DELAYS * realization.longest_path_delay();
     let slowest = 1.0 / Transfer::new(system)?.origin_radius()?;
+    if growth > 0.0
+        && system
+            .ratio()
+            .is_some_and(|ratio| ratio.den().degree() > 1 || ratio.den().terms().len() > 1)
+    {
+        return Err(rounding_grows());
+    }
     let (mut largest, mut unsettled_until) = (final_value.abs(), 0.0);
     let (mut pieces, mut window_end) = (0, memory);
     let (mut earlier_peak, mut window_peak) = (f64::INFINITY, 0.0f64);

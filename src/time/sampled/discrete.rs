@@ -5,6 +5,7 @@ use std::f64::consts::PI;
 use ndarray::{Array2, Axis, concatenate, s};
 
 use super::held::{cut_into_samples, rational_for_sampling};
+use super::mapped::{improper_by_tustin, matched};
 use crate::error::{Error, Result, positive};
 use crate::model::{Realization, System};
 use crate::numeric::exponential::Flow;
@@ -23,6 +24,8 @@ pub enum Sampling {
     Hold,
     /// Tustin's rule, exact at this frequency.
     Tustin(f64),
+    /// Each pole and zero goes to `exp(root * interval)`.
+    Matched,
 }
 
 /// One of the system's inputs, `wait` samples late.
@@ -46,8 +49,15 @@ impl Discrete {
         let system = rational_for_sampling(system, positive("dt", interval)?)?;
         let reason = "a delay inside a loop has no finite equivalent; pass an order, such as 8, for a \
                       Pade approximant of each delay";
-        let (plain, late) = (system.realization()?.with_delays_at_inputs()?)
-            .ok_or(Error::does_not_apply("sampling", reason))?;
+        // These are mapped as transfer functions, whose variable then stands for z.
+        let in_z = match method {
+            Sampling::Matched => Some(matched(&system, interval)?),
+            Sampling::Tustin(omega) => improper_by_tustin(&system, tustin_rate(interval, omega)?)?,
+            Sampling::Hold => None,
+        };
+        let (plain, late) =
+            (in_z.as_ref().unwrap_or(&system).realization()?.with_delays_at_inputs()?)
+                .ok_or(Error::does_not_apply("sampling", reason))?;
         let (n, matrix, poles) =
             (plain.states, &plain.matrix, plain.delay_free_poles()?.into_iter());
         let (mut columns, mut taps) = (Vec::new(), Vec::new());
@@ -81,8 +91,16 @@ impl Discrete {
                 ];
                 (moved, poles.map(|pole| (pole * interval).exp()).collect())
             }
-            Sampling::Tustin(omega) => {
-                let (mapped, rate) = bilinear(&plain, interval, omega)?;
+            Sampling::Tustin(_) | Sampling::Matched => {
+                let omega = if let Sampling::Tustin(omega) = method { omega } else { 0.0 };
+                let rate = tustin_rate(interval, omega)?;
+                let (mapped, poles) = match in_z {
+                    Some(_) => (matrix.clone(), poles.map(exact_integrator).collect()),
+                    None => (
+                        bilinear(&plain, rate)?,
+                        poles.map(|pole| divide(rate + pole, rate - pole)).collect(),
+                    ),
+                };
                 for (j, &(input, delay)) in late.iter().enumerate() {
                     let (wait, part) = cut_into_samples(delay, interval)?;
                     for (weight, later) in
@@ -92,10 +110,7 @@ impl Discrete {
                         taps.push(Tap { input, wait: wait + later });
                     }
                 }
-                (
-                    mapped.slice(s![.., ..n]).to_owned(),
-                    poles.map(|pole| divide(rate + pole, rate - pole)).collect(),
-                )
+                (mapped.slice(s![.., ..n]).to_owned(), poles)
             }
         };
         let (mut whole, mut kept) = (moved, Vec::new());
@@ -174,12 +189,21 @@ fn interpolation(share: f64, angle: f64) -> Vec<f64> {
     vec![0.5 * (even + odd), 1.0 - even, 0.5 * (even - odd)]
 }
 
-/// The realization with `rate (z - 1) / (z + 1)` for s, and that rate.
-fn bilinear(plain: &Realization, interval: f64, omega: f64) -> Result<(Array2<f64>, f64)> {
+fn exact_integrator(pole: Complex) -> Complex {
+    /// Rounding moves a root of the denominator by less.
+    const ROUNDING: f64 = 1e-11;
+    if (pole - 1.0).norm() < ROUNDING { Complex::ONE } else { pole }
+}
+
+/// Tustin's rule puts this rate times `(z - 1) / (z + 1)` for s.
+fn tustin_rate(interval: f64, omega: f64) -> Result<f64> {
     if !(0.0..PI).contains(&(omega * interval)) {
         return Err(Error::argument("prewarp", "from 0 up to pi / dt", omega));
     }
-    let rate = if omega == 0.0 { 2.0 / interval } else { omega / (0.5 * omega * interval).tan() };
+    Ok(if omega == 0.0 { 2.0 / interval } else { omega / (0.5 * omega * interval).tan() })
+}
+
+fn bilinear(plain: &Realization, rate: f64) -> Result<Array2<f64>> {
     let (n, matrix) = (plain.states, &plain.matrix);
     let behind = Array2::eye(n) * rate - plain.a();
     let reason = "the system has a pole that the rule maps to infinity";
@@ -188,7 +212,7 @@ fn bilinear(plain: &Realization, interval: f64, omega: f64) -> Result<(Array2<f6
     let bottom = matrix.slice(s![n.., ..n]).dot(&solved) + matrix.slice(s![n.., ..]);
     let mut whole = concatenate![Axis(0), solved * 2.0, bottom];
     whole.diag_mut().iter_mut().take(n).for_each(|entry| *entry += 1.0);
-    Ok((whole, rate))
+    Ok(whole)
 }
 
 #[cfg(test)]

@@ -15,7 +15,8 @@ pub fn improper_by_tustin(system: &System, rate: f64) -> Result<Option<System>> 
     if elements.iter().all(|element| element.excess() == 0) {
         return Ok(None);
     }
-    let (above, below) = (Polynomial::descending(&[rate, -rate]), Polynomial::descending(&[1.0, 1.0]));
+    let (above, below) =
+        (Polynomial::descending(&[rate, -rate]), Polynomial::descending(&[1.0, 1.0]));
     let mapped = |element: &Ratio| {
         let degree = element.num().degree().max(element.den().degree());
         let substituted = |part: &Quasi| {
@@ -47,14 +48,17 @@ pub fn matched(system: &System, interval: f64) -> Result<System> {
             let reason = "it needs one delay for each path; pass an order for Pade approximants";
             return Err(Error::does_not_apply("matched sampling", reason));
         }
-        let [above, below] = [zeros(&prompt, Wanted::Rightmost(1))?, poles(&prompt, Wanted::Rightmost(1))?]
-            .map(|roots| roots.values);
+        let [above, below] =
+            [zeros(&prompt, Wanted::Rightmost(1))?, poles(&prompt, Wanted::Rightmost(1))?]
+                .map(|roots| roots.values);
         // Near s = 0, z - exp(root interval) is this multiple of s - root.
         let scale = |root: &Complex| match root * interval {
             x if x.norm() < f64::EPSILON => interval.into(),
             x => 2.0 * (0.5 * x).exp() * (0.5 * x).sinh() / root,
         };
-        let scale = |root: &Complex| Some(scale(root)).filter(|x: &Complex| x.is_finite()).unwrap_or(-root.inv());
+        let scale = |root: &Complex| {
+            Some(scale(root)).filter(|x: &Complex| x.is_finite()).unwrap_or(-root.inv())
+        };
         // Any point that is no root gives the leading coefficient.
         let largest = above.iter().chain(&below).map(|root| root.norm()).fold(0.0, f64::max);
         let point = Complex::from(2.0 * largest + 1.0 / interval);
@@ -68,7 +72,8 @@ pub fn matched(system: &System, interval: f64) -> Result<System> {
         above.resize(above.len() + at_infinity, (-1.0).into());
         // A derivative becomes a backward difference.
         below.resize(below.len().max(above.len()), Complex::ZERO);
-        System::from_roots(&above, &below, gain.re * 0.5f64.powi(at_infinity as i32))?.delayed(delay)
+        System::from_roots(&above, &below, gain.re * 0.5f64.powi(at_infinity as i32))?
+            .delayed(delay)
     };
     let (outputs, inputs) = system.shape();
     let row = |i: usize| (0..inputs).map(|j| element(i, j)).collect::<Result<Vec<_>>>();

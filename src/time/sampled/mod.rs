@@ -5,3 +5,4 @@ pub mod device;
 pub mod device_loop;
 pub mod discrete;
 pub mod held;
+mod mapped;

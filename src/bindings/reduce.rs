@@ -51,7 +51,14 @@ pub fn reduce_model<'py>(
             "half_rule" => reduce::half_rule(plant, order)?.1,
             "continued_fraction" => reduce::by_continued_fraction(plant, order)?,
             "balanced" => reduce::balanced(plant, order, match_gain)?,
-            _ if method != "two_point" => {
+            "wang" if (1..=2).contains(&order) => {
+                let method =
+                    TwoPoint { first_order: order == 1, without_zero: true, ..TwoPoint::default() };
+                let fitted = method.fit(plant)?;
+                let (figures, reduced) = (fitted.figures(), fitted.reduced()?);
+                Reduced { parameters: [reduced.parameters, figures].concat(), ..reduced }
+            }
+            _ if !matches!(method, "two_point" | "wang") => {
                 return Err(Error::argument("method", "a known one", method));
             }
             _ if !(1..=2).contains(&order) => {
@@ -63,7 +70,9 @@ pub fn reduce_model<'py>(
                 };
                 let lags =
                     lags.map(|lags| Lags::of(lags).ok_or_else(|| misfit(lags))).transpose()?;
-                TwoPoint { lags, correct_zero, first_order: order == 1 }.fit(plant)?.reduced()?
+                TwoPoint { lags, correct_zero, first_order: order == 1, without_zero: false }
+                    .fit(plant)?
+                    .reduced()?
             }
         };
         reduce::errors(plant, &reduced.model).map(|errors| (reduced, errors))

@@ -13,6 +13,8 @@ use crate::warning::{Warning, warning};
 
 pub(super) const METHOD: &str = "the two-point fit";
 
+const FREQUENCIES: [&str; 2] = ["omega_b", "omega_c"];
+
 /// `exp(-delay s) / (a s² + b s + c)`
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Lags {
@@ -35,6 +37,15 @@ impl Lags {
         })
     }
 
+    /// Wang's equivalent time constant, and the damping, which is 1 for real poles.
+    pub fn tau_and_damping(self) -> (f64, f64) {
+        let Self { a, b, c, .. } = self;
+        match b * b < 4.0 * a * c {
+            true => (2.0 * a / b, b / (2.0 * (a * c).sqrt())),
+            false => ((b * b - 2.0 * a * c).sqrt() / c, 1.0),
+        }
+    }
+
     pub fn scaled(self, factor: f64) -> Self {
         Self { a: factor * self.a, b: factor * self.b, c: factor * self.c, ..self }
     }
@@ -55,14 +66,23 @@ pub struct Fitted {
     pub lags: Lags,
     pub p: f64,
     pub q: f64,
+    /// The frequencies of 90° and of 180° of lag, where the fit was made through them.
+    pub frequencies: Vec<(&'static str, f64)>,
     pub warnings: Vec<Warning>,
 }
 
 impl Fitted {
+    /// The figures by which Wang's rule goes.
+    pub fn figures(&self) -> Vec<(&'static str, f64)> {
+        let (tau, damping) = self.lags.tau_and_damping();
+        [&self.frequencies[..], &[("tau0", tau), ("damping", damping)]].concat()
+    }
+
     pub fn reduced(self) -> Result<Reduced> {
-        let Self { lags: Lags { a, b, c, delay }, p, q, warnings } = self;
+        let Self { lags: Lags { a, b, c, delay }, p, q, warnings, .. } = self;
+        let own = [("a", a), ("b", b), ("c", c), ("delay", delay), ("p", p), ("q", q)];
         Ok(Reduced {
-            parameters: vec![("a", a), ("b", b), ("c", c), ("delay", delay), ("p", p), ("q", q)],
+            parameters: own.to_vec(),
             warnings,
             ..System::from(Ratio::from_coefficients(&[p, q], &[a, b, c], delay)?).into()
         })
@@ -76,6 +96,8 @@ pub struct TwoPoint {
     /// Gives back to the zero the lag that the fit has moved into the delay.
     pub correct_zero: bool,
     pub first_order: bool,
+    /// As Wang and others do: the whole plant is fitted, and the model has no zero.
+    pub without_zero: bool,
 }
 
 impl TwoPoint {
@@ -86,7 +108,7 @@ impl TwoPoint {
         require_settling(plant, METHOD)?;
         let plant = &plant.visible()?;
         let Some(Simple { num, den, delay }) =
-            plant.simple("num").ok().filter(|s| s.num.degree() > 0)
+            plant.simple("num").ok().filter(|s| s.num.degree() > 0 && !self.without_zero)
         else {
             return self.fit_lags(plant, dc_gain(plant)?[[0, 0]].signum());
         };
@@ -110,7 +132,13 @@ impl TwoPoint {
             if lags.a < 0.0 || lags.b < 0.0 || lags.c == 0.0 || (lags.b == 0.0 && lags.a > 0.0) {
                 return Err(Error::argument("lags", "a stable model", [lags.a, lags.b, lags.c]));
             }
-            return Ok(Fitted { lags, p: 0.0, q: sign, warnings: Vec::new() });
+            let mut frequencies = Vec::new();
+            for (name, lag) in
+                FREQUENCIES.into_iter().zip([FRAC_PI_2, PI]).filter(|_| self.without_zero)
+            {
+                frequencies.extend(phase_crossing(plant, lag)?.map(|at| (name, at.omega)));
+            }
+            return Ok(Fitted { lags, p: 0.0, q: sign, frequencies, warnings: Vec::new() });
         }
         let Some((quarter, half)) =
             phase_crossing(plant, FRAC_PI_2)?.zip(phase_crossing(plant, PI)?)
@@ -130,7 +158,15 @@ pub(super) fn through_points(
     quarter: Option<Crossing>,
     half: Crossing,
 ) -> Result<Fitted> {
-    let fitted = |lags, warnings| Fitted { lags, p: 0.0, q: gain.signum(), warnings };
+    let points = FREQUENCIES.into_iter().zip([quarter, Some(half)]);
+    let frequencies = Vec::from_iter(points.filter_map(|(name, at)| Some((name, at?.omega))));
+    let fitted = |lags, warnings| Fitted {
+        lags,
+        p: 0.0,
+        q: gain.signum(),
+        frequencies: frequencies.clone(),
+        warnings,
+    };
     if let Some(lags) = quarter.and_then(|quarter| through_both(quarter, half)) {
         return Ok(fitted(lags, Vec::new()));
     }

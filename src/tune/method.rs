@@ -22,13 +22,19 @@ pub enum Method {
 pub enum Kind {
     Robust,
     Reduction,
+    Wang,
     Dclr,
     Classical(Rule),
 }
 
 impl Kind {
     pub fn all() -> Vec<(&'static str, Self)> {
-        let own = [("robust", Self::Robust), ("reduction", Self::Reduction), ("dclr", Self::Dclr)];
+        let own = [
+            ("robust", Self::Robust),
+            ("reduction", Self::Reduction),
+            ("wang", Self::Wang),
+            ("dclr", Self::Dclr),
+        ];
         own.into_iter()
             .chain(Rule::NAMES.map(|(name, rule)| (name, Self::Classical(rule))))
             .collect()
@@ -37,7 +43,8 @@ impl Kind {
     pub fn with(self, options: &mut Options) -> Result<Method> {
         Ok(match self {
             Self::Robust => Method::Robust(Robust::new(options)?),
-            Self::Reduction => Method::Reduction(Reduction::new(options)?),
+            Self::Reduction => Method::Reduction(Reduction::new(false, options)?),
+            Self::Wang => Method::Reduction(Reduction::new(true, options)?),
             Self::Dclr => Method::Dclr(Dclr::new(options)?),
             Self::Classical(rule) => Method::Classical(Classical::new(rule, options)?),
         })
@@ -54,6 +61,7 @@ impl Method {
     pub fn name(&self) -> &'static str {
         match self {
             Self::Robust(_) => "robust",
+            Self::Reduction(method) if method.is_wang => "wang",
             Self::Reduction(_) => "reduction",
             Self::Dclr(_) => "dclr",
             Self::Classical(method) => method.rule.name(),

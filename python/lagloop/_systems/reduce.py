@@ -22,8 +22,10 @@ class Reduction(Result, HoldsSystem):
     Attributes
     ----------
     parameters
-        For "two_point", those of ``(p*s + q)*exp(-delay*s)/(a*s**2 + b*s + c)``; for "half_rule",
-        the gain, the lags and the delay.
+        For "two_point", those of ``(p*s + q)*exp(-delay*s)/(a*s**2 + b*s + c)``. "wang" adds
+        the frequencies ``omega_b`` and ``omega_c`` of 90 and 180 degrees of lag, and the model's
+        equivalent time constant ``tau0`` and ``damping``. For "half_rule", the gain,
+        the lags and the delay.
     error
         The largest gain of ``model - original`` at any frequency, or at any measured one.
     relative_error
@@ -57,14 +59,16 @@ class Reduction(Result, HoldsSystem):
             rows.append(("up to -180 degrees", f"{100 * self.relative_error:.3g} %"))
         return rows
 
-    def plot(self, ax: Where = None) -> Panels:
+    def plot(self, ax: Where = None, **style: object) -> Panels:
         """Draws gain, phase and step response of both, on three axes."""
-        return cast("Panels", draw(self, ax))
+        return cast("Panels", draw(self, ax, **style))
 
 
 def reduce(
     plant: SystemLike | Points,
-    method: Literal["two_point", "half_rule", "continued_fraction", "balanced"] = "two_point",
+    method: Literal[
+        "two_point", "wang", "half_rule", "continued_fraction", "balanced"
+    ] = "two_point",
     *,
     order: int | None = None,
     correct_zero: bool = False,
@@ -81,11 +85,11 @@ def reduce(
     method
         - "two_point": second order plus delay through the points of 90 and 180 degrees of lag. A
           plant with zeros gets one zero, which matches its slope at ``s = 0``.
+        - "wang": the same fit of the whole plant, zeros and all, by a model with no zero.
         - "half_rule": Skogestad's rule, for real poles and zeros and at most one integrator.
         - "continued_fraction": matches ``2*order`` Taylor coefficients; it may come out unstable.
         - "balanced": for matrices too, with a bound on the error. Unstable and integrating modes
-        stay
-          as they are, and count towards ``order``.
+          stay as they are, and count towards ``order``.
     order
         The number of poles: by default 1 for the half rule and 2 for the others.
     correct_zero
@@ -101,7 +105,9 @@ def reduce(
     >>> ll.reduce(1 / ((2 * ll.s + 1) * (ll.s + 1) * (0.2 * ll.s + 1)), "half_rule").model
     exp(-0.7 s) / (2.5 s + 1)
     """
-    name = choose("method", method, ["two_point", "half_rule", "continued_fraction", "balanced"])
+    name = choose(
+        "method", method, ["two_point", "wang", "half_rule", "continued_fraction", "balanced"]
+    )
     special = {"correct_zero": correct_zero or None, "lags": lags}
     if name != "balanced":
         refuse_unused(f"method {name!r}", [], match_gain=match_gain or None)

@@ -19,6 +19,7 @@ from .tuning import Tuning
 Method = Literal[
     "robust",
     "reduction",
+    "wang",
     "dclr",
     "imc",
     "imc_filter",
@@ -29,6 +30,8 @@ Method = Literal[
     "ziegler_nichols",
     "cohen_coon",
     "tyreus_luyben",
+    "itae",
+    "iae",
 ]
 
 OPTIONS = dict(_core.Method.catalogue())
@@ -76,8 +79,8 @@ def tune(
         measured disturbances also gets their feedforward.
         Measured points, as ``(omega, response)`` or a `Bode`, have the bound held on them.
     method
-        "robust", "reduction", "dclr", "imc", "imc_filter", "imc_pi", "smith", "simc", "amigo",
-        "ziegler_nichols", "cohen_coon" or "tyreus_luyben".
+        "robust", "reduction", "wang", "dclr", "imc", "imc_filter", "imc_pi", "smith", "simc",
+        "amigo", "ziegler_nichols", "cohen_coon", "tyreus_luyben", "itae" or "iae".
     controller
         "pid" gives a PI where the method has no use for a derivative. "p" and "pd" get the highest
         gain within the bound, and leave an offset.
@@ -106,7 +109,8 @@ def tune(
     target_order
         For "dclr": the order of the lag in the wanted response; 1 by default.
     loop_gain
-        For "reduction": the ``k`` of the loop ``k*exp(-L*s)/s``, in place of the rule's choice.
+        For "reduction" and "wang": the ``k`` of the loop ``k*exp(-L*s)/s``, in place of the
+        rule's choice.
     model
         For a rule: the model to apply it to. The check is still on ``plant``.
     target

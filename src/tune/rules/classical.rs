@@ -25,6 +25,8 @@ pub enum Rule {
     ZieglerNichols,
     CohenCoon,
     TyreusLuyben,
+    Itae,
+    Iae,
 }
 
 /// What a rule starts from, with its formula.
@@ -32,13 +34,21 @@ enum Basis {
     /// The ultimate gain and period, and whether there is a derivative.
     Oscillation(fn(f64, f64, bool) -> Pid),
     StepResponse(fn(Lags, bool) -> Pid),
+    /// Power laws in the delay over the lag: those of a PI, and those of a PID.
+    Correlation([PowerLaw; 2], [PowerLaw; 3]),
     /// Gives the controller and a lag on all of it. The number is the customary lower limit on the
     /// closed-loop time constant over the delay.
     TimeConstant(fn(Lags, f64) -> (Pid, f64), f64),
 }
 
+/// A factor and an exponent.
+type PowerLaw = (f64, f64);
+
+/// The ratios of delay to lag that the correlations were fitted on.
+const CORRELATED: std::ops::RangeInclusive<f64> = 0.1..=1.0;
+
 impl Rule {
-    pub const NAMES: [(&str, Self); 9] = [
+    pub const NAMES: [(&str, Self); 11] = [
         ("imc", Self::Imc),
         ("imc_filter", Self::ImcFilter),
         ("imc_pi", Self::ImcPi),
@@ -48,6 +58,8 @@ impl Rule {
         ("ziegler_nichols", Self::ZieglerNichols),
         ("cohen_coon", Self::CohenCoon),
         ("tyreus_luyben", Self::TyreusLuyben),
+        ("itae", Self::Itae),
+        ("iae", Self::Iae),
     ];
 
     pub fn name(self) -> &'static str {
@@ -65,6 +77,14 @@ impl Rule {
             Self::ZieglerNichols => Basis::Oscillation(ziegler_nichols),
             Self::CohenCoon => Basis::StepResponse(cohen_coon),
             Self::TyreusLuyben => Basis::Oscillation(tyreus_luyben),
+            Self::Itae => Basis::Correlation(
+                [(0.859, -0.977), (0.674, -0.680)],
+                [(1.357, -0.947), (0.842, -0.738), (0.381, 0.995)],
+            ),
+            Self::Iae => Basis::Correlation(
+                [(0.984, -0.986), (0.608, -0.707)],
+                [(1.435, -0.921), (0.878, -0.749), (0.482, 1.137)],
+            ),
         }
     }
 }
@@ -148,7 +168,7 @@ impl Classical {
     pub fn new(rule: Rule, options: &mut Options) -> Result<Self> {
         let speed = match rule.basis() {
             Basis::TimeConstant(..) => Speed::new(options)?,
-            Basis::Oscillation(_) | Basis::StepResponse(_) => Speed::Usual,
+            Basis::Oscillation(_) | Basis::StepResponse(_) | Basis::Correlation(..) => Speed::Usual,
         };
         Ok(Self { rule, shared: Shared::new(options)?, speed })
     }
@@ -177,6 +197,9 @@ impl Classical {
                     "the model has no delay, so the gain would be infinite",
                 )),
                 false => Ok(formula(lags, derivative).into()),
+            }),
+            Basis::Correlation(pi, pid) => self.on_lags(design, |lags| {
+                correlated(name, lags, if derivative { &pid } else { &pi })
             }),
             Basis::TimeConstant(formula, least) => self.on_lags(design, |lags| {
                 let rule = |tau| Ok(timed(formula(lags, tau), tau / lags.delay, least));
@@ -240,6 +263,31 @@ fn timed((ideal, lag): (Pid, f64), ratio: f64, least: f64) -> Proposal {
         ));
     }
     proposal
+}
+
+/// The laws give `gain * kc`, `tau / ti` and `td / tau`, for the least error after a load.
+fn correlated(
+    name: &'static str,
+    Lags { b, c, delay, .. }: Lags,
+    laws: &[PowerLaw],
+) -> Result<Proposal> {
+    let (tau, ratio) = (b / c, delay * c / b);
+    if !ratio.is_normal() {
+        return Err(Error::does_not_apply(
+            name,
+            "the model needs a delay, a lag and a steady gain",
+        ));
+    }
+    let law = |k: usize| laws.get(k).map_or(0.0, |(factor, power)| factor * ratio.powf(*power));
+    let mut proposal = Proposal::from(standard(c * law(0), tau / law(1), tau * law(2)));
+    if !CORRELATED.contains(&((ratio * 1e9).round() / 1e9)) {
+        proposal.warnings.push(warning!(
+            "outside_rule",
+            "the delay is {} of the lag; this rule is meant for 0.1 to 1",
+            brief(ratio)
+        ));
+    }
+    Ok(proposal)
 }
 
 fn ziegler_nichols(gain: f64, period: f64, derivative: bool) -> Pid {

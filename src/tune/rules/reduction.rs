@@ -14,11 +14,9 @@ use crate::warning::warning;
 const METHOD: &str = "the reduction rule";
 
 /// The gain `k` and the number of the rule that gave it.
-fn loop_gain(Lags { a, b, c, delay }: Lags) -> (f64, u8) {
-    let (rate, damping) = match b * b < 4.0 * a * c {
-        true => (b / (2.0 * a), b / (2.0 * (a * c).sqrt())),
-        false => (c / (b * b - 2.0 * a * c).sqrt(), 1.0),
-    };
+fn loop_gain(lags @ Lags { delay, .. }: Lags) -> (f64, u8) {
+    let (tau, damping) = lags.tau_and_damping();
+    let rate = 1.0 / tau;
     let r = delay * rate;
     if damping > FRAC_1_SQRT_2 || (0.05 < r && r < 0.15) || r > 1.0 {
         // This puts a pair of closed-loop poles at a damping of 1/√2.
@@ -42,7 +40,13 @@ fn given(model: &System) -> Result<Fitted> {
         ));
     }
     let [q, p] = [0, 1].map(|power| sign * simple.num.coefficient(power));
-    Ok(Fitted { lags: Lags { a, b, c, delay: simple.delay }, p, q, warnings: Vec::new() })
+    Ok(Fitted {
+        lags: Lags { a, b, c, delay: simple.delay },
+        p,
+        q,
+        frequencies: Vec::new(),
+        warnings: Vec::new(),
+    })
 }
 
 #[derive(Clone, Debug)]
@@ -50,23 +54,33 @@ pub struct Reduction {
     pub shared: Shared,
     /// The `k` of the loop, in place of the rule's choice.
     loop_gain: Option<f64>,
+    /// Wang's own rule, whose model has no zero.
+    pub is_wang: bool,
 }
 
 impl Reduction {
-    pub fn new(options: &mut Options) -> Result<Self> {
-        Ok(Self { shared: Shared::new(options)?, loop_gain: options.positive("loop_gain")? })
+    pub fn new(is_wang: bool, options: &mut Options) -> Result<Self> {
+        Ok(Self {
+            shared: Shared::new(options)?,
+            loop_gain: options.positive("loop_gain")?,
+            is_wang,
+        })
     }
 
     pub fn propose(&self, plant: &System) -> Result<Proposal> {
         let options = &self.shared;
         let fitted = match &options.model {
             Some(model) => given(model)?,
-            None => {
-                TwoPoint { first_order: !options.derivative, ..TwoPoint::default() }.fit(plant)?
+            None => TwoPoint {
+                first_order: !options.derivative,
+                without_zero: self.is_wang,
+                ..TwoPoint::default()
             }
+            .fit(plant)?,
         };
         let model = fitted.clone().reduced()?.model;
-        let Fitted { mut lags, p, q, mut warnings } = fitted;
+        let figures = fitted.figures();
+        let Fitted { mut lags, p, q, mut warnings, .. } = fitted;
         let lead = p / q;
         if lead < 0.0 {
             lags.delay -= 2.0 * lead;
@@ -105,6 +119,7 @@ impl Reduction {
             ("q", q),
             ("loop_gain", k),
         ];
+        details.extend(figures);
         details.extend(rule.map(|rule| ("rule", f64::from(rule))));
         let notes = rule
             .map(|rule| format!("rule {rule} set the loop gain to {}", brief(k)))

@@ -192,12 +192,14 @@ pub fn fit_frequency<'py>(
     orders: (usize, usize),
     half_order: bool,
     #[pyo3(from_py_with = named::delay)] delay: f64,
+    real_part: bool,
 ) -> Record<'py> {
     let (py, omega, response, weights) =
         (omega.py(), omega.as_slice()?, response.as_slice()?, weights.as_slice()?);
     let variable = if half_order { Variable::Root } else { Variable::S };
-    let fit =
-        detached(py, || core::fit_frequency(omega, response, weights, orders, variable, delay))?;
+    let fit = detached(py, || {
+        core::fit_frequency(omega, response, weights, orders, variable, delay, real_part)
+    })?;
     record!(
         py,
         "_fitting.frequency_fit",

@@ -17,7 +17,9 @@ mod running;
 
 pub use classical::rational::fit_frequency;
 pub use classical::simoyu::{Estimate, Simoyu, simoyu};
+pub use classical::spectral::measured_response;
 pub use classical::stand_in::stand_in;
+pub use classical::step_figures::measured_step;
 pub use data::artefacts::lateness;
 pub use data::off_scale::mended;
 pub use data::record::{Log, joined};

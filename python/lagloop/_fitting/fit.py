@@ -67,9 +67,9 @@ class Validation(Result):
     def _rows(self) -> Rows:
         return [("RMSE", f"{number(self.rmse)} (R^2 = {self.r_squared:.4f})")]
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, **style: object) -> Axes:
         """Draws the data and the prediction."""
-        return cast("Axes", draw(self, ax))
+        return cast("Axes", draw(self, ax, **style))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -322,13 +322,18 @@ class Fit(Result, HoldsSystem):
             ("offset", number(self.offset)),
             *([("drift", number(self.drift))] if self.drift else []),
             ("RMSE", quality),
+            *self._evidence_rows(),
+            *unit_rows(self.log.time_unit),
+            *(("note", text) for text in self._notes()),
+        ]
+
+    def _evidence_rows(self) -> Rows:
+        return [
             *([("left out", f"time {listed(self.excluded)}")] if self.excluded else []),
             ("sensor noise", f"{self.noise:.2g}"),
             *([("loop", "in automatic")] if self.closed_loop else []),
             *self._range_rows(),
             ("verdict", f"{self.verdict}: {self.reason}"),
-            *unit_rows(self.log.time_unit),
-            *(("note", text) for text in self._notes()),
         ]
 
     def _range_rows(self) -> Rows:
@@ -357,11 +362,11 @@ class Fit(Result, HoldsSystem):
                 )
         return notes
 
-    def plot(self, ax: Where = None) -> Axes | Panels:
+    def plot(self, ax: Where = None, **style: object) -> Axes | Panels:
         """Draws the data, the model's output, the band of the plausible plants and any spikes;
         for several logs, on a column of axes. For a plant that changes with its operating point,
         a figure of its own, or a second axes, also gets the gain across the range."""
-        return cast("Axes | Panels", draw(self, ax))
+        return cast("Axes | Panels", draw(self, ax, **style))
 
 
 def require_one_time_unit(logs: Sequence[Log]) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -32,13 +32,14 @@ class FrequencyFit(Result, HoldsSystem):
     rmse: float
     stable: bool
     warnings: tuple[Doubt, ...]
+    real_part: bool = field(default=False, kw_only=True)
 
     def _rows(self) -> Rows:
         return [("model", repr(self.model)), ("RMSE", number(self.rmse))]
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, **style: object) -> Axes:
         """Draws the data and the fit in the complex plane."""
-        return cast("Axes", draw(self, ax))
+        return cast("Axes", draw(self, ax, **style))
 
 
 def fit_frequency(
@@ -49,6 +50,7 @@ def fit_frequency(
     *,
     delay: float = 0.0,
     weights: ArrayLike | None = None,
+    real_part: bool | None = None,
 ) -> FrequencyFit:
     """Least squares on a measured frequency response, in s or in ``sqrt(s)``.
 
@@ -61,6 +63,9 @@ def fit_frequency(
         A known dead time; it is not fitted.
     weights
         One for each frequency; ``1/abs(response)`` makes the errors relative.
+    real_part
+        Whether to fit the real part alone, by a stable model; ``rmse`` is then of that part. It is
+        the default if ``response`` holds real numbers.
 
     Examples
     --------
@@ -70,6 +75,7 @@ def fit_frequency(
     """
     points, values = (real_vector("omega", omega), complex_array("response", response).ravel())
     each = np.ones(points.size) if weights is None else real_vector("weights", weights)
-    fit = _core.fit_frequency(points, values, each, as_orders(orders), half_order, delay)
+    alone = not np.iscomplexobj(response) if real_part is None else bool(real_part)
+    fit = _core.fit_frequency(points, values, each, as_orders(orders), half_order, delay, alone)
     announce(fit.warnings)
-    return fit
+    return replace(fit, real_part=alone)

@@ -274,9 +274,9 @@ class MatrixFit(Result, HoldsSystem):
             *(("note", text) for text in self.notes),
         ]
 
-    def plot(self, ax: Where = None) -> Panels:
+    def plot(self, ax: Where = None, **style: object) -> Panels:
         """Draws each output with its fit, and the inputs, on a column of axes."""
-        return cast("Panels", draw(self, ax))
+        return cast("Panels", draw(self, ax, **style))
 
 
 def _kind_of(model: System, parameters: dict[str, float]) -> str:

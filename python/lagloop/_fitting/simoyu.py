@@ -10,6 +10,7 @@ from .._base.arrays import Floats, real_number
 from .._base.errors import InputError, choose
 from .._base.result import Rows, number
 from .._logs.log import Log
+from .._systems.realization import taylor
 from .fit import Fit, assembled
 from .identify import as_orders
 from .signals import is_matrix, require_log, signals
@@ -28,8 +29,25 @@ class AreaFit(Fit):
 
     areas: Floats
 
+    _derived = f"{Fit._derived} moments"
+
+    @property
+    def moments(self) -> Floats:
+        """Those of what the unit response still lacks: ``moments[k]`` is minus the coefficient of
+        ``x**(k + 1)`` in ``model/gain``, by the ``areas``. In s, that is the integral of
+        ``(-t)**k/k! * (1 - y/gain)`` over time."""
+        return -taylor(_core.tf([1], self.areas[::-1]), self.areas.size)[1:]
+
+    def _evidence_rows(self) -> Rows:
+        """None, since the evidence takes a hundred times as long as the fit."""
+        return []
+
+    def _notes(self) -> list[str]:
+        return []
+
     def _rows(self) -> Rows:
-        return [*super()._rows(), ("areas", ", ".join(map(number, self.areas)))]
+        listed = {"areas": self.areas, "moments": self.moments}
+        return super()._rows() + [(k, ", ".join(map(number, each))) for k, each in listed.items()]
 
 
 def simoyu(
@@ -66,7 +84,8 @@ def simoyu(
         The output at rest, if it is known. By default it is the mean before the step, or 0 if that
         is 0 within the noise.
     gain
-        For the classical areas, in place of the mean of the record's last tenth.
+        The steady gain, if it is known. The model then has exactly that, with a standard error of
+        0. By default the classical areas take the mean of the record's last tenth.
 
     Examples
     --------
@@ -79,8 +98,6 @@ def simoyu(
     half_order = bool(real_number("half_order", half_order))
     if is_matrix(log):
         raise InputError("simoyu needs a log with one input and one output")
-    if gain is not None and half_order:
-        raise InputError(f"gain is for the classical method, got {gain}")
     if method is not None and not half_order:
         raise InputError(f"method is for half_order=True, got {method!r}")
     name = (

@@ -10,10 +10,13 @@ from typing import TYPE_CHECKING, TypeAlias, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _core
 from .._base.arrays import Floats, real_array, real_number, real_vector
-from .._base.errors import Doubt, InputError
+from .._base.errors import Doubt, InputError, announce
 from .._base.result import Result, Rows, extent, number
 from .._base.views import Panels, Where, draw
+from .._systems.frequency import Bode
+from .._systems.time import StepInfo
 from .clock import Origin, is_moment
 from .units import is_in_percent
 
@@ -249,6 +252,35 @@ class Log(Result):
             rows.append(("disturbance", source("disturbance", name) + span))
         return rows
 
-    def plot(self, ax: Where = None) -> Axes | Panels:
+    def _one_path(self, function: str) -> float:
+        """The input before the first row."""
+        if self.u.ndim > 1 or self.y.ndim > 1:
+            raise InputError(f"{function} needs a log with one input and one output")
+        return float(self.u[0]) if self.step_time is None else 0.0
+
+    def _bode(self, omega: Floats | None) -> Bode:
+        before, asked = self._one_path("bode"), None if omega is None else omega.tolist()
+        found = np.array(_core.measured_response([self.t, self.u, self.y], before, asked), complex)
+        points, response, phase, coherence = found.reshape(-1, 4).T.copy()
+        names = self.inputs, self.outputs
+        return Bode(
+            points.real.copy(),
+            response,
+            np.degrees(phase.real),
+            *map(list, names),
+            coherence=coherence.real.copy(),
+        )
+
+    def _step_info(self, rise_limits: tuple[float, float], settling_band: float) -> StepInfo:
+        drive, before, start = self.u, self._one_path("step_info"), self.step_time
+        if self.setpoint is not None and np.ptp(self.setpoint):
+            drive, before, start = self.setpoint, self.setpoint[0], None
+        found, doubts = _core.measured_step(
+            [self.t, drive, self.y], before, start, rise_limits, settling_band
+        )
+        announce(doubts)
+        return found
+
+    def plot(self, ax: Where = None, **style: object) -> Axes | Panels:
         """Draws the output with the input on a second scale, or several on a column of axes."""
-        return cast("Axes | Panels", draw(self, ax))
+        return cast("Axes | Panels", draw(self, ax, **style))

@@ -27,6 +27,8 @@ const NEGLIGIBLE_DECAY: f64 = 40.0;
 pub struct Curve {
     pub times: Vec<f64>,
     pub values: Vec<f64>,
+    /// The final value, if it is known.
+    pub gain: Option<f64>,
 }
 
 impl Curve {
@@ -70,9 +72,11 @@ impl Curve {
         let next = |last: &Vec<f64>| {
             Some(last.iter().zip(&first).map(|(power, root)| power * root * root).collect())
         };
-        let mut columns = vec![vec![1.0; first.len()]];
+        let mut columns = Vec::from_iter(self.gain.is_none().then(|| vec![1.0; first.len()]));
         columns.extend(std::iter::successors(Some(first.clone()), next).take(terms));
-        (from, regress(&mut columns, &mut self.values[from..].to_vec(), DEPENDENT))
+        let mut rest =
+            Vec::from_iter(self.values[from..].iter().map(|y| y - self.gain.unwrap_or(0.0)));
+        (from, self.gain.into_iter().chain(regress(&mut columns, &mut rest, DEPENDENT)).collect())
     }
 
     /// The series in s, for a response that has settled at `level`.
@@ -105,6 +109,8 @@ impl Curve {
     /// Matches the transform at small real √s, which noise upsets far less than its series.
     pub fn matched(&self, orders: (usize, usize)) -> Result<[Polynomial; 2]> {
         const POINTS: usize = 40;
+        /// A known gain is a point at s = 0 that outweighs the others by this much.
+        const CERTAIN: f64 = 1e5;
         let (end, tail) = (self.end(), self.tail(2).1);
         let (low, high) = (1.0 / end, HIGHEST_RATE / self.time_to(0.5));
         let slope =
@@ -129,15 +135,15 @@ impl Curve {
         };
         let middle = (low * high).sqrt();
         let rates = (0..POINTS).map(|k| low * (high / low).powf(k as f64 / (POINTS - 1) as f64));
-        let points: Vec<Complex> = rates.clone().map(|s| (s / middle).sqrt().into()).collect();
-        let values: Vec<Complex> = rates.map(|s| transform(s).into()).collect();
-        let found = through(
-            &points,
-            &values,
-            &points.iter().map(|point| 1.0 / point.re).collect::<Vec<_>>(),
-            orders,
-            PASSES,
-        )?;
+        let mut points: Vec<Complex> = rates.clone().map(|s| (s / middle).sqrt().into()).collect();
+        let mut values: Vec<Complex> = rates.map(|s| transform(s).into()).collect();
+        let mut weights = Vec::from_iter(points.iter().map(|point| 1.0 / point.re));
+        if let Some(gain) = self.gain {
+            points.push(Complex::ZERO);
+            values.push(gain.into());
+            weights.push(CERTAIN * weights[0]);
+        }
+        let found = through(&points, &values, &weights, orders, PASSES)?;
         Ok(found.map(|p| {
             Polynomial::ascending(
                 p.coefficients().iter().zip(0..).map(|(c, k)| c / middle.sqrt().powi(k)).collect(),

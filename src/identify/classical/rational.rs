@@ -1,6 +1,7 @@
 //! A ratio of polynomials through given values, by the iteration of Sanathanan and Koerner: a linear
 //! fit, weighted each time by the last denominator.
 
+use super::real_part::RealParts;
 use crate::error::{Error, Result, non_negative};
 use crate::frequency::{Stability, response, stability};
 use crate::model::{Quasi, Ratio, System, Variable};
@@ -103,7 +104,7 @@ pub struct FrequencyFit {
     pub warnings: Vec<Warning>,
 }
 
-/// `delay` is known, and is taken out of the data first.
+/// `delay` is known. With `real_part`, the imaginary parts of `values` are not used.
 pub fn fit_frequency(
     omega: &[f64],
     values: &[Complex],
@@ -111,6 +112,7 @@ pub fn fit_frequency(
     orders: (usize, usize),
     variable: Variable,
     delay: f64,
+    real_part: bool,
 ) -> Result<FrequencyFit> {
     check_orders(orders)?;
     crate::numeric::memory::require::<Complex>(&[omega.len(), 3 * (orders.0 + orders.1 + 4)])?;
@@ -127,8 +129,9 @@ pub fn fit_frequency(
         non_negative("the size of each response", value.norm())?;
         non_negative("each weight", weight)?;
     }
-    let (positive, needed) =
-        (omega.iter().filter(|&&frequency| frequency > 0.0), (orders.0 + orders.1) / 2 + 1);
+    let used = |value: Complex| if real_part { value.re.into() } else { value };
+    let positive = omega.iter().filter(|&&frequency| frequency > 0.0);
+    let needed = (orders.0 + orders.1) / if real_part { 1 } else { 2 } + 1;
     if positive.clone().count() < needed {
         return Err(Error::argument(
             "omega",
@@ -136,7 +139,7 @@ pub fn fit_frequency(
             positive.count(),
         ));
     }
-    let size = values.iter().map(|value| value.norm()).fold(0.0, f64::max);
+    let size = values.iter().map(|&value| used(value).norm()).fold(0.0, f64::max);
     if size == 0.0 {
         return Err(Error::argument("response", "non-zero somewhere", 0));
     }
@@ -145,17 +148,20 @@ pub fn fit_frequency(
         .exp();
     let points: Vec<Complex> =
         omega.iter().map(|frequency| variable.at(on_axis(frequency / middle))).collect();
-    let prompt: Vec<Complex> = omega
-        .iter()
-        .zip(values)
-        .map(|(frequency, value)| value / size * Complex::cis(frequency * delay))
-        .collect();
-    let [num, den] = through(&points, &prompt, weights, orders, MOST_PASSES)?;
+    let delays = Vec::from_iter(omega.iter().map(|frequency| Complex::cis(-frequency * delay)));
+    let [num, den] = if real_part {
+        let values = Vec::from_iter(values.iter().map(|value| value.re / size));
+        RealParts { points: &points, delays: &delays, values: &values, weights, variable }
+            .fit(orders)
+    } else {
+        let prompt = values.iter().zip(&delays).map(|(value, delay)| value / size * delay.conj());
+        through(&points, &Vec::from_iter(prompt), weights, orders, MOST_PASSES)?
+    };
     let system =
         in_units([&num.scaled(size), &den], variable, variable.at(middle.into()).re, delay)?;
     let predicted = response(&system, omega)?;
     let mean_square = |of: &dyn Fn(usize) -> Complex| {
-        (0..omega.len()).map(|k| (of(k) / size).norm_sqr()).sum::<f64>() / omega.len() as f64
+        (0..omega.len()).map(|k| (used(of(k)) / size).norm_sqr()).sum::<f64>() / omega.len() as f64
     };
     let (misfit, whole) = (mean_square(&|k| predicted[k] - values[k]), mean_square(&|k| values[k]));
     let verdict = stability(&system)?;

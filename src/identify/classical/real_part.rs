@@ -39,7 +39,8 @@ impl RealParts<'_> {
         }
         let column = |power: i32| {
             let each = self.points.iter().zip(self.delays).zip(self.weights);
-            each.map(|((&x, delay), weight)| weight * (delay * x.powi(power) / den.at(x)).re).collect()
+            each.map(|((&x, delay), weight)| weight * (delay * x.powi(power) / den.at(x)).re)
+                .collect()
         };
         let mut columns: Vec<Vec<f64>> = (0..=degree as i32).map(column).collect();
         for ((residual, value), weight) in residuals.iter_mut().zip(self.values).zip(self.weights) {
@@ -50,11 +51,13 @@ impl RealParts<'_> {
 
     fn refined(&self, start: &Polynomial, (m, n): (usize, usize)) -> (f64, Polynomial) {
         let den = |point: &[f64]| {
-            let scaled = point.iter().zip(1..).map(|(x, k)| x * start.coefficient(k) / start.coefficient(0));
+            let scaled =
+                point.iter().zip(1..).map(|(x, k)| x * start.coefficient(k) / start.coefficient(0));
             Polynomial::ascending([1.0].into_iter().chain(scaled).collect())
         };
         let (lower, upper, mut point) = (vec![-LARGEST; n], vec![LARGEST; n], vec![1.0; n]);
-        let bounded = Bounded { lower: &lower, upper: &upper, rows: self.values.len(), tolerance: TOLERANCE };
+        let bounded =
+            Bounded { lower: &lower, upper: &upper, rows: self.values.len(), tolerance: TOLERANCE };
         let cost = bounded.minimize(&mut point, |point, residuals| {
             interrupt::checkpoint();
             self.project(&den(point), m, residuals);
@@ -66,10 +69,12 @@ impl RealParts<'_> {
     pub fn fit(&self, (m, n): (usize, usize)) -> [Polynomial; 2] {
         let sizes = Vec::from_iter(self.points.iter().map(|x| x.norm()).filter(|&size| size > 0.0));
         let [low, high] = crate::numeric::ends(&sizes);
-        let centres = (0..CENTRES).map(|k| low * (high / low).powf((k as f64 + 0.5) / CENTRES as f64));
+        let centres =
+            (0..CENTRES).map(|k| low * (high / low).powf((k as f64 + 0.5) / CENTRES as f64));
         let starts = centres.flat_map(|centre| {
             SPREADS.map(|spread| {
-                let root = |k: usize| (-centre * spread.powf(k as f64 - 0.5 * (n - 1) as f64)).into();
+                let root =
+                    |k: usize| (-centre * spread.powf(k as f64 - 0.5 * (n - 1) as f64)).into();
                 Polynomial::from_roots(&Vec::from_iter((0..n).map(root)))
             })
         });

@@ -42,7 +42,7 @@ pub struct Simoyu {
     pub refine: bool,
     pub delay: Option<f64>,
     pub output_before: Option<f64>,
-    /// For the classical areas, in place of the mean of the record's end.
+    /// The steady gain, if it is known.
     pub gain: Option<f64>,
 }
 
@@ -66,7 +66,11 @@ impl Step<'_> {
             times.insert(0, 0.0);
             values.insert(0, 0.0);
         }
-        Curve { times, values }
+        Curve { times, values, gain: self.gain() }
+    }
+
+    fn gain(&self) -> Option<f64> {
+        self.options.gain.map(|gain| gain / self.record.gain_unit())
     }
 
     /// The first estimate, and the areas if it was made from them.
@@ -78,17 +82,8 @@ impl Step<'_> {
         }
         let (variable, terms) = match self.options.estimate {
             Estimate::Classical => {
-                let given = self
-                    .options
-                    .gain
-                    .map(|gain| gain * self.record.input_unit / self.record.output_unit);
-                (
-                    Variable::S,
-                    curve.classical_series(
-                        finite("gain", given.unwrap_or(curve.last_level()))?,
-                        count,
-                    ),
-                )
+                let level = finite("gain", curve.gain.unwrap_or(curve.last_level()))?;
+                (Variable::S, curve.classical_series(level, count))
             }
             Estimate::FiniteParts => (Variable::Root, curve.finite_part_series(count)),
             Estimate::Matching => {
@@ -127,7 +122,8 @@ impl Step<'_> {
     }
 
     fn fit(&self, delay: f64, free: Freedom) -> Result<Rational> {
-        let first = self.estimate(delay)?.0;
+        let mut first = self.estimate(delay)?.0;
+        first.num[0] = self.gain().unwrap_or(first.num[0]);
         if !self.options.refine {
             return Ok(Rational { cost: self.cost(&first), ..first });
         }
@@ -191,6 +187,9 @@ impl Step<'_> {
 /// The fit, and the areas from the zeroth on.
 pub fn simoyu(log: &Log, options: Simoyu) -> Result<(Fit, Vec<f64>)> {
     check_orders(options.orders)?;
+    if let Some(gain) = options.gain.filter(|gain| !gain.is_normal()) {
+        return Err(Error::argument("gain", "finite and not 0", gain));
+    }
     let record = &Record::new(log)?;
     let rows = &record.all;
     if record.input.times.get(1).is_some_and(|&second| second < 1.0) {
@@ -220,13 +219,13 @@ pub fn simoyu(log: &Log, options: Simoyu) -> Result<(Fit, Vec<f64>)> {
         && !from_zero
         && !jumps_unseen
         && noise(&rows.values) > CLEAN;
-    let mut free = Freedom { delay: false, offset };
+    let mut free = Freedom { gain: options.gain.is_none(), delay: false, offset };
     let mut found =
         step.fit(non_negative("delay", options.delay.unwrap_or(0.0))? / record.time_unit, free);
     if let Some(delayed) = options
         .delay
         .is_none()
-        .then(|| step.delayed(&found, Freedom { delay: true, offset }))
+        .then(|| step.delayed(&found, Freedom { delay: true, ..free }))
         .flatten()
     {
         (found, free.delay) = (Ok(delayed), true);

@@ -46,12 +46,19 @@ struct Spectra {
 
 impl Spectra {
     fn new(times: &[f64], inputs: &[f64], outputs: &[f64], before: f64) -> Result<Self> {
-        let mut gaps = Vec::from_iter(times.windows(2).map(|t| t[1] - t[0]).filter(|&gap| gap > 0.0));
+        let mut gaps =
+            Vec::from_iter(times.windows(2).map(|t| t[1] - t[0]).filter(|&gap| gap > 0.0));
         if gaps.len() < FEWEST_ROWS {
-            return Err(Error::argument("the log", format!("over {FEWEST_ROWS} rows long"), gaps.len() + 1));
+            return Err(Error::argument(
+                "the log",
+                format!("over {FEWEST_ROWS} rows long"),
+                gaps.len() + 1,
+            ));
         }
         let span = times[times.len() - 1] - times[0];
-        let count = ((span / median(&mut gaps)).round() as usize).clamp(FEWEST_ROWS, MOST_FILLING * gaps.len()) + 1;
+        let count = ((span / median(&mut gaps)).round() as usize)
+            .clamp(FEWEST_ROWS, MOST_FILLING * gaps.len())
+            + 1;
         memory::require::<f64>(&[8, count])?;
         let (interval, mut row) = (span / (count - 1) as f64, 0);
         let (mut last, mut changes) = ([before, outputs[0]], [Vec::new(), Vec::new()]);
@@ -74,16 +81,24 @@ impl Spectra {
         let transforms = changes.map(|mut signal| {
             let mut spectrum = fft.make_output_vec();
             fft.process(&mut signal, &mut spectrum).expect("the lengths are the planner's own");
-            let summed = |(k, value): (usize, Complex)| value / (1.0 - Complex::cis(-TAU * k as f64 / count as f64));
+            let summed = |(k, value): (usize, Complex)| {
+                value / (1.0 - Complex::cis(-TAU * k as f64 / count as f64))
+            };
             spectrum.into_iter().enumerate().map(summed).collect()
         });
-        Ok(Self { transforms, interval, spacing: TAU / (count as f64 * interval), has_many_moves: moves > FEW_MOVES })
+        Ok(Self {
+            transforms,
+            interval,
+            spacing: TAU / (count as f64 * interval),
+            has_many_moves: moves > FEW_MOVES,
+        })
     }
 
     fn at(&self, omega: f64) -> Point {
         let ([input, output], centre) = (&self.transforms, omega / self.spacing);
         let side = ((SIDE_SHARE * centre) as usize).clamp(LEAST_SIDE, MOST_SIDE);
-        let first = (centre.round() as usize).saturating_sub(side).clamp(1, input.len() - 2 * side - 1);
+        let first =
+            (centre.round() as usize).saturating_sub(side).clamp(1, input.len() - 2 * side - 1);
         let bins = first..=first + 2 * side;
         let offset = |k: usize| (k as f64 - centre) / side as f64;
         let stacked = |entry: &dyn Fn(usize) -> Complex| {
@@ -107,9 +122,11 @@ impl Spectra {
             (Complex::new(weights[0], weights[1]), variance)
         };
         let (polynomial, ratio) = (fit(0), fit(DEGREE));
-        let (held, noise) = if PRICE_OF_POLES * ratio.1 < polynomial.1 { ratio } else { polynomial };
+        let (held, noise) =
+            if PRICE_OF_POLES * ratio.1 < polynomial.1 { ratio } else { polynomial };
         let nearest = (centre.round() as usize).clamp(2, input.len() - 2);
-        let power = input[nearest - 1..=nearest + 1].iter().map(|u| u.norm_sqr()).sum::<f64>() / 3.0;
+        let power =
+            input[nearest - 1..=nearest + 1].iter().map(|u| u.norm_sqr()).sum::<f64>() / 3.0;
         let explained = held.norm_sqr() * power;
         // The log's input is held between rows, which adds half a row of delay.
         let half_turn = 0.5 * omega * self.interval;
@@ -130,7 +147,10 @@ pub fn measured_response(
     let highest = PI / spectra.interval;
     let grid = log_spaced(spectra.spacing, 0.5 * highest, PER_DECADE);
     let (mut usual, mut last) = (Vec::new(), -FRAC_PI_2);
-    let continued = |point: Point, near: f64| Point { phase: point.phase - TAU * ((point.phase - near) / TAU).round(), ..point };
+    let continued = |point: Point, near: f64| Point {
+        phase: point.phase - TAU * ((point.phase - near) / TAU).round(),
+        ..point
+    };
     for &frequency in &grid {
         usual.push(continued(spectra.at(frequency), last));
         last = usual[usual.len() - 1].phase;
@@ -139,7 +159,11 @@ pub fn measured_response(
     let at = |&frequency: &f64| {
         interrupt::check()?;
         if positive("omega", frequency)? > highest {
-            return Err(Error::argument("omega", format!("at most pi over the log's interval, {highest:.4}"), frequency));
+            return Err(Error::argument(
+                "omega",
+                format!("at most pi over the log's interval, {highest:.4}"),
+                frequency,
+            ));
         }
         let below = grid.partition_point(|&known| known <= frequency).saturating_sub(1);
         Ok(continued(spectra.at(frequency), usual[below].phase))

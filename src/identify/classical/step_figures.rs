@@ -46,7 +46,8 @@ pub fn measured_step(
     if !(0.0 < band && band < 1.0) {
         return Err(Error::argument("settling_band", "between 0 and 1", band));
     }
-    let first = drive.iter().position(|&u| u != before).ok_or(Error::InputNeverMoves { level: before })?;
+    let first =
+        drive.iter().position(|&u| u != before).ok_or(Error::InputNeverMoves { level: before })?;
     let count = drive[first..].iter().take_while(|&&u| u == drive[first]).count();
     if count < FEWEST_ROWS {
         let reason = "the first move is not held for ten rows; use step_info(identify(log).model)";
@@ -59,7 +60,10 @@ pub fn measured_step(
     let last = ((LAST_SHARE * count as f64) as usize).max(1);
     let (level, scatter) = (mean(&raw[count - last..]), noise(&raw));
     if level.abs() <= DEVIATIONS * scatter / (last as f64).sqrt() {
-        return Err(Error::does_not_apply("step_info", "the output ends where it began, within its noise"));
+        return Err(Error::does_not_apply(
+            "step_info",
+            "the output ends where it began, within its noise",
+        ));
     }
     let half_way = raw.iter().position(|y| y / level >= 0.5).unwrap_or(0) as f64;
     let needed = (scatter / (NOISE_IN_BAND * band * level)).powi(2);
@@ -67,18 +71,24 @@ pub fn measured_step(
     let shares = Vec::from_iter(averaged(&raw, side).iter().map(|y| y / level));
     let blur = DEVIATIONS * scatter / level.abs() / (2.0 * side as f64 + 1.0).sqrt();
 
-    let between = |k: usize, share: f64| t[k - 1] + (t[k] - t[k - 1]) * (share - shares[k - 1]) / (shares[k] - shares[k - 1]);
+    let between = |k: usize, share: f64| {
+        t[k - 1] + (t[k] - t[k - 1]) * (share - shares[k - 1]) / (shares[k] - shares[k - 1])
+    };
     let reaches = |share: f64| match shares.iter().position(|&y| y >= share) {
         Some(0) => t[0],
         Some(k) => between(k, share),
         None => t[count - 1],
     };
-    let settling_time = match shares.iter().rposition(|y| (y - 1.0).abs() > band.max(blur)) {
-        None => 0.0,
-        Some(k) if k + 1 == count => t[k],
-        Some(k) => between(k + 1, 1.0 + band.max(blur).copysign(shares[k] - 1.0)),
-    };
-    let top = (0..count).rev().max_by(|&a, &b| shares[a].total_cmp(&shares[b])).expect("there are rows");
+    let edge = band.max(blur);
+    let is_outside = |y: f64, by: f64| (y - 1.0).abs() > edge + by;
+    // Noise alone must not carry a late swing over the edge.
+    let last_clear = shares.iter().rposition(|&y| is_outside(y, 0.5 * blur));
+    let settling_time = last_clear.map_or(0.0, |from| {
+        let inside = (from..count).find(|&k| !is_outside(shares[k], 0.0));
+        inside.map_or(t[count - 1], |k| between(k, 1.0 + edge.copysign(shares[k - 1] - 1.0)))
+    });
+    let top =
+        (0..count).rev().max_by(|&a, &b| shares[a].total_cmp(&shares[b])).expect("there are rows");
     let drift = (mean(&raw[count - 2 * last..count - last]) / level - 1.0).abs();
     let beyond_noise = |excess: f64| if excess > blur { 100.0 * excess } else { 0.0 };
     // A response that still creeps ends above the mean of its last rows, which is no overshoot.
@@ -105,7 +115,11 @@ pub fn measured_step(
         warnings.push(warning!("never_settles", "the output still moves at the end of the step, so the final value and all that refers to it are too early; use step_info(identify(log).model)"));
     }
     if blur > band {
-        warnings.push(warning!("noisy_step", "the noise is too large for this band; the settling time is for one of {}", brief(blur)));
+        warnings.push(warning!(
+            "noisy_step",
+            "the noise is too large for this band; the settling time is for one of {}",
+            brief(blur)
+        ));
     }
     Ok((info, warnings))
 }

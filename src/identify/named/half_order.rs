@@ -15,7 +15,7 @@ use crate::model::Variable;
 use crate::numeric::polynomial::Polynomial;
 use crate::numeric::{interrupt, threads};
 
-pub const FREE: Freedom = Freedom { delay: true, offset: true };
+pub const FREE: Freedom = Freedom { gain: true, delay: true, offset: true };
 pub const LADDER: [(usize, usize); 5] = [(0, 1), (0, 2), (1, 2), (1, 3), (2, 3)];
 /// Long logs are searched on about this many rows.
 const THINNED_ROWS: usize = 2000;

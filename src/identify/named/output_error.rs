@@ -54,9 +54,10 @@ pub struct Rational {
     pub cost: f64,
 }
 
-/// What is fitted besides the coefficients.
+/// What is fitted besides the coefficients of the powers of s.
 #[derive(Clone, Copy, Debug)]
 pub struct Freedom {
+    pub gain: bool,
     pub delay: bool,
     pub offset: bool,
 }
@@ -85,7 +86,7 @@ impl Residuals for Descent<'_> {
             *coefficient = value * unit;
         }
         model.delay = point.get(units.len()).map_or(model.delay, |value| value * self.delay_unit);
-        self.projection = model.project(self.record, self.rows, self.free.offset, residuals);
+        self.projection = model.project(self.record, self.rows, self.free, residuals);
     }
 
     /// Kaufman's (1975): the part of each slope that the linear parameters cannot undo.
@@ -238,7 +239,7 @@ impl Rational {
         &mut self,
         record: &Record,
         rows: &Rows,
-        free_offset: bool,
+        free: Freedom,
         residuals: &mut [f64],
     ) -> Option<Projection> {
         let powers =
@@ -248,15 +249,20 @@ impl Rational {
             residuals.fill(UNSTABLE_RESIDUAL);
             return None;
         };
-        let mut basis = powers[..self.num.len()].to_vec();
-        basis.extend(free_offset.then(|| vec![1.0; rows.len()]));
+        let known = usize::from(!free.gain);
+        let mut basis = powers[known..self.num.len()].to_vec();
+        basis.extend(free.offset.then(|| vec![1.0; rows.len()]));
         residuals
             .iter_mut()
             .zip(&rows.values)
             .for_each(|(residual, y)| *residual = y - self.offset);
+        if !free.gain {
+            add_scaled(residuals, -self.num[0], &powers[0]);
+        }
         let mut weights = regress(&mut basis, residuals, DEPENDENT);
-        self.offset += weights.split_off(self.num.len()).iter().sum::<f64>();
-        (self.num, self.cost) = (weights, dot(residuals, residuals));
+        self.offset += weights.split_off(self.num.len() - known).iter().sum::<f64>();
+        self.num[known..].copy_from_slice(&weights);
+        self.cost = dot(residuals, residuals);
         Some(Projection { powers, basis })
     }
 
@@ -294,7 +300,7 @@ impl Rational {
             let mut shifted = |by: f64| {
                 let mut model =
                     Self { delay: (self.delay + by * record.interval).max(0.0), ..self.clone() };
-                model.project(record, rows, free.offset, &mut residuals);
+                model.project(record, rows, free, &mut residuals);
                 model
             };
             let [earlier, later] = SHIFTS.map(&mut shifted);
@@ -331,7 +337,9 @@ impl Rational {
         for k in 1..self.den.len() {
             named.push((DENOMINATOR[k - 1], self.den[k], unit.powi(k as i32)));
         }
-        let estimated = named.len() + usize::from(free.delay);
+        let known = usize::from(!free.gain);
+        jacobian.drain(..known);
+        let estimated = named.len() + usize::from(free.delay) - known;
         named.push(("delay", self.delay, record.time_unit));
         if free.delay {
             let step = STEP * delay_unit;
@@ -342,7 +350,8 @@ impl Rational {
         jacobian.extend(free.offset.then(|| vec![1.0; rows.len()]));
         let axes = ndarray::Array2::eye(jacobian.len());
         let gradients = Vec::from_iter((0..estimated).map(|k| axes.row(k).to_owned()));
-        let errors = standard_errors(&jacobian, &residuals, &gradients).into_iter().chain([0.0]);
+        let errors = standard_errors(&jacobian, &residuals, &gradients);
+        let errors = std::iter::repeat_n(0.0, known).chain(errors).chain([0.0]);
         Ok(named
             .into_iter()
             .zip(errors)

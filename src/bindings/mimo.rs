@@ -308,3 +308,13 @@ pub fn decouple<'py>(
         }
     )
 }
+
+#[pyfunction]
+pub fn performance_gains<'py>(
+    py: Python<'py>,
+    plant: &PySystem,
+    #[pyo3(from_py_with = named::omega)] omega: f64,
+) -> PyResult<Matrix<'py>> {
+    let method = "the performance relative gain array";
+    Ok(detached(py, || mimo::performance_gains(&plant.0, omega, method))?.into_pyarray(py))
+}

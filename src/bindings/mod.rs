@@ -4,6 +4,7 @@ mod convert;
 mod frequency;
 mod identify;
 mod lapack;
+mod measured;
 mod mimo;
 mod models;
 mod moves;
@@ -39,28 +40,32 @@ mod _core {
             assess, explained_shares, fit_frequency, identify, input_lateness, joined_stretches,
             mended_input, response, running_controller, simoyu, validate,
         },
+        measured::{measured_response, measured_step},
         mimo::{
             blt, decouple, detune_by_rga, detune_for_doyle_stein, disturbance_gains,
             gershgorin_bands, multiloop_curve, multiloop_dclr, multiloop_iae, multiloop_peaks,
-            multiloop_robust, multiloop_verdict, niederlinski, pairings, principal_gains,
-            relative_gains,
+            multiloop_robust, multiloop_verdict, niederlinski, pairings, performance_gains,
+            principal_gains, relative_gains,
         },
         models::{
             as_system, delay, diag, feedback, fopdt, from_roots, half_order, is_improper, is_zero,
-            matrix, sopdt, ss, tf,
+            lowest_order, matrix, sopdt, split_delay, ss, tf, written_out,
         },
         moves::{holding_inputs, predict_move},
         operating::{local_factors, local_plants},
         pade::{
             PyPade, condition_number, continued_fraction, exact_quotients, expansion,
             fraction_system, invert_fraction, pade_order, pade_realization, pade_series, realize,
-            realize_fraction,
+            realize_fraction, routh_array,
         },
         pid::{PyPid, backward_differences, sampled_pid},
         plants::{horizon, loop_curves, pid_of_law, run_device, strictest_rig, worst_cases},
         reduce::{reduce_measurements, reduce_model},
         schemes::{cascade, feedforward},
-        spectrum::{axis_crossings, limiting_zero, locus_gains, root_locus, roots},
+        spectrum::{
+            axis_crossings, damped_root, limiting_zero, locus_gains, meeting_points, root_locus,
+            roots,
+        },
         state::restore_system,
         structure::{coupled_blocks, interactions, matching, simulate_diagram},
         system::PySystem,

@@ -249,3 +249,21 @@ pub fn is_improper(plant: &PySystem) -> bool {
 pub fn is_zero(system: &PySystem) -> PyResult<bool> {
     guarded(|| system.0.is_zero())
 }
+
+#[pyfunction]
+pub fn lowest_order(py: Python, system: &PySystem, tolerance: Option<f64>) -> PyResult<PySystem> {
+    super::convert::detached(py, || system.0.lowest_order(tolerance).map(PySystem))
+}
+
+/// The transfer function of a small state space with one input and one output.
+#[pyfunction]
+pub fn written_out(system: &PySystem) -> PyResult<Option<PySystem>> {
+    let (inner, variable) = system.0.in_own_variable();
+    guarded(|| Ok(inner.as_ratio().map(|ratio| PySystem(variable.read(ratio.into())))))
+}
+
+/// The delay that every path shares, and the system without it.
+#[pyfunction]
+pub fn split_delay(system: &PySystem) -> PyResult<(f64, PySystem)> {
+    guarded(|| system.0.split_delay().map(|(delay, rest)| (delay, PySystem(rest))))
+}

@@ -257,3 +257,8 @@ pub fn pade_series(
     let ratio = detached(series.py(), || pade::approximant_of_series(&numbers, m, n, rounded))?;
     Ok(PySystem(System::from(ratio)))
 }
+
+#[pyfunction]
+pub fn routh_array(py: Python, quotients: Vec<Exact>) -> PyResult<Vec<Vec<Exact>>> {
+    detached(py, || Ok(ContinuedFraction(quotients).routh_array()))
+}

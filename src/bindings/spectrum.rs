@@ -9,6 +9,7 @@ use super::named;
 use super::pade::PyPade;
 use super::record::{Record, doubts};
 use super::system::PySystem;
+use crate::numeric::Complex;
 use crate::spectrum::{self, Region, Roots, Wanted};
 
 #[pyfunction]
@@ -69,6 +70,22 @@ pub fn axis_crossings(
 }
 
 #[pyfunction]
-pub fn limiting_zero(py: Python, plant: &PySystem) -> PyResult<Option<crate::numeric::Complex>> {
+pub fn limiting_zero(py: Python, plant: &PySystem) -> PyResult<Option<Complex>> {
     detached(py, || spectrum::limiting_zero(&plant.0))
+}
+
+#[pyfunction]
+pub fn meeting_points(py: Python, plant: &PySystem) -> PyResult<Vec<(Complex, f64)>> {
+    detached(py, || spectrum::meeting_points(&plant.0))
+}
+
+#[pyfunction]
+pub fn damped_root(
+    py: Python,
+    plant: &PySystem,
+    order: Option<i64>,
+    damping: f64,
+    sign: f64,
+) -> PyResult<Option<(Complex, f64)>> {
+    detached(py, || spectrum::damped_root(&plant.0, order, damping, sign))
 }

@@ -233,6 +233,7 @@ impl PySystem {
     ///
     /// "zoh" is exact at the samples for an input that is held between them, whatever part of a
     /// sample the delays are. "tustin" is exact at frequency 0, and at ``prewarp`` if that is given.
+    /// "matched" takes each pole and zero to ``exp(root*dt)``, and keeps the gain at low frequency.
     /// A delay inside a loop has no finite equivalent; ``order`` then makes each delay a Padé
     /// approximant.
     #[pyo3(signature = (dt, *, method = "zoh", prewarp = None, order = None))]

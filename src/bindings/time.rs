@@ -60,6 +60,10 @@ pub fn step_info<'py>(
     #[pyo3(from_py_with = named::settling_band)] settling_band: f64,
 ) -> Record<'py> {
     let info = detached(py, || time::step_info(&system.0, rise_limits.into(), settling_band))?;
+    step_record(py, &info)
+}
+
+pub fn step_record<'py>(py: Python<'py>, info: &time::StepInfo) -> Record<'py> {
     record!(
         py,
         "_systems.time",
@@ -99,15 +103,25 @@ pub fn half_calculus<'py>(
     Ok(detached(py, work)?.into_pyarray(py))
 }
 
-/// By Tustin's rule if there is a frequency to `prewarp` at, 0 included; else by a hold.
 #[pyclass(name = "Discrete", module = "lagloop._core", frozen)]
 pub struct PyDiscrete(Discrete);
 
 #[pymethods]
 impl PyDiscrete {
     #[new]
-    fn new(py: Python, system: &PySystem, interval: f64, prewarp: Option<f64>) -> PyResult<Self> {
-        let method = prewarp.map_or(Sampling::Hold, Sampling::Tustin);
+    fn new(
+        py: Python,
+        system: &PySystem,
+        interval: f64,
+        method: &str,
+        prewarp: f64,
+    ) -> PyResult<Self> {
+        let all = [
+            ("zoh", Sampling::Hold),
+            ("tustin", Sampling::Tustin(prewarp)),
+            ("matched", Sampling::Matched),
+        ];
+        let method = crate::error::choice("method", method, &all)?;
         detached(py, || Discrete::new(&system.0, interval, method).map(Self))
     }
 

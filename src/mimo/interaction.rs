@@ -106,6 +106,17 @@ pub fn niederlinski(plant: &System) -> Result<f64> {
         .ok_or_else(|| Error::does_not_apply(METHOD, "a paired steady gain is zero"))
 }
 
+/// The performance relative gains `diag(G) G⁻¹`.
+pub fn performance_gains(
+    plant: &System,
+    omega: f64,
+    method: &'static str,
+) -> Result<Array2<Complex>> {
+    require_square(plant)?;
+    let gains = finite_response(plant, omega, method)?;
+    Ok(inverse(&gains, method)? * gains.diag().insert_axis(Axis(1)))
+}
+
 /// The relative disturbance gains, NaN where a disturbance does not reach an output, and their
 /// numerators.
 pub fn disturbance_gains(
@@ -121,9 +132,8 @@ pub fn disturbance_gains(
             disturbance.shape(),
         ));
     }
-    let (gains, upsets) =
-        (finite_response(plant, omega, METHOD)?, finite_response(disturbance, omega, METHOD)?);
-    let moves = inverse(&gains, METHOD)?.dot(&upsets) * gains.diag().insert_axis(Axis(1));
+    let upsets = finite_response(disturbance, omega, METHOD)?;
+    let moves = performance_gains(plant, omega, METHOD)?.dot(&upsets);
     let ratios = ndarray::Zip::from(&moves)
         .and(&upsets)
         .map_collect(|m, &d| if d == Complex::ZERO { f64::NAN.into() } else { m / d });

@@ -13,7 +13,9 @@ mod robust;
 pub use dclr::dclr;
 pub use decouple::{Decoupling, Kind, Remedies, decouple};
 pub use detune::{Speeds, blt, detune_by_rga, detune_for_doyle_stein};
-pub use interaction::{disturbance_gains, niederlinski, principal_gains, relative_gains};
+pub use interaction::{
+    disturbance_gains, niederlinski, performance_gains, principal_gains, relative_gains,
+};
 pub use measures::{Bands, Check, Measure, bands, check, curve, load_iae};
 pub use pairing::{Pairing, pairings};
 pub use robust::{RobustOptions, robust};

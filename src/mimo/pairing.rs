@@ -2,16 +2,18 @@
 //!
 //! That is a linear assignment. Murty's partition lists its solutions in order.
 
+use itertools::Itertools;
 use ndarray::Array2;
 use pathfinding::prelude::{Matrix, kuhn_munkres_min};
 
-use super::interaction::{index_of, relative_gains, require_square, steady_gains};
+use super::interaction::{index_of, relative_gains, steady_gains};
 use crate::error::{Error, Result};
 use crate::model::System;
 use crate::numeric::{Complex, interrupt};
 
 /// Up to this size every pairing is listed by default.
 const SMALL: usize = 6;
+const USUAL_COUNT: usize = 10;
 const MAX_SIZE: usize = 200;
 const MAX_TRIED: usize = 20_000;
 /// Costs lie between -1 and 1. As whole numbers in this unit, ties are exact.
@@ -55,7 +57,15 @@ impl Subset {
 /// The best `count` pairings with no negative relative gain or Niederlinski index at steady state,
 /// ranked at `omega`, and whether the search was complete.
 pub fn pairings(plant: &System, omega: f64, count: Option<usize>) -> Result<(Vec<Pairing>, bool)> {
-    let n = require_square(plant)?;
+    let (n, inputs) = plant.shape();
+    if n > inputs {
+        let wanted =
+            "square, or have spare inputs; the row sums of rga show which outputs to give up";
+        return Err(Error::argument("plant", wanted, plant.shape()));
+    }
+    if n < inputs {
+        return with_spare_inputs(plant, omega, count);
+    }
     if n > MAX_SIZE {
         return Err(Error::Limit {
             what: "the number of loops to pair",
@@ -63,7 +73,7 @@ pub fn pairings(plant: &System, omega: f64, count: Option<usize>) -> Result<(Vec
             hint: "",
         });
     }
-    let count = count.unwrap_or(if n <= SMALL { usize::MAX } else { 10 });
+    let count = count.unwrap_or(if n <= SMALL { usize::MAX } else { USUAL_COUNT });
     let relative = relative_gains(plant, omega)?;
     let steady = steady_gains(plant, "pairing").ok().zip(relative_gains(plant, 0.0).ok());
     let costs = Array2::from_shape_fn((n, n), |at| match &steady {
@@ -95,7 +105,52 @@ pub fn pairings(plant: &System, omega: f64, count: Option<usize>) -> Result<(Vec
         }
     }
     let complete = found.len() >= count || open.is_empty();
-    found
-        .sort_by_key(|pairing| ((pairing.rga_number * 1e9).round() as i64, pairing.inputs.clone()));
+    found.sort_by_key(|pairing| (whole_number(pairing.rga_number), pairing.inputs.clone()));
     Ok((found, complete))
+}
+
+/// Each choice of inputs is a square plant with relative gains of its own; the others stay in manual.
+fn with_spare_inputs(
+    plant: &System,
+    omega: f64,
+    count: Option<usize>,
+) -> Result<(Vec<Pairing>, bool)> {
+    const MOST_CHOICES: usize = 5000;
+    let (n, inputs) = plant.shape();
+    let choices = Vec::from_iter((0..inputs).combinations(n).take(MOST_CHOICES + 1));
+    if choices.len() > MOST_CHOICES {
+        let hint = "; leave out the inputs whose columns of rga sum to least";
+        return Err(Error::Limit {
+            what: "the number of ways to choose the inputs",
+            limit: MOST_CHOICES,
+            hint,
+        });
+    }
+    // The whole plant must have full rank, though a choice may lack it.
+    let whole = relative_gains(plant, omega)?;
+    let count = count.or((inputs > SMALL).then_some(USUAL_COUNT));
+    let (outputs, mut found, mut complete) = (Vec::from_iter(0..n), Vec::new(), true);
+    for choice in choices {
+        let (own, all) = match pairings(&plant.select(&outputs, &choice), omega, count) {
+            Err(Error::DoesNotApply { .. }) => continue,
+            other => other?,
+        };
+        let renamed = |pairing: Pairing| Pairing {
+            inputs: pairing.inputs.iter().map(|&k| choice[k]).collect(),
+            ..pairing
+        };
+        found.extend(own.into_iter().map(renamed));
+        complete &= all;
+    }
+    // Among equals, the inputs that do the most of the work come first.
+    let weight =
+        |pairing: &Pairing| pairing.inputs.iter().map(|&j| whole.column(j).sum().re).sum::<f64>();
+    found.sort_by_key(|pairing| (whole_number(pairing.rga_number), -whole_number(weight(pairing))));
+    found.truncate(count.unwrap_or(usize::MAX));
+    Ok((found, complete))
+}
+
+/// For ranking, so that rounding error breaks no tie.
+fn whole_number(value: f64) -> i64 {
+    (value * 1e9).round() as i64
 }

@@ -4,7 +4,9 @@ A plant is a matrix `System`, a `MatrixFit`, or a gain matrix where that is enou
 output ``i`` with input ``i``; ``plant[:, pairing.inputs]`` puts another pairing on the diagonal.
 """
 
+from ._any_controller import MatrixEvaluation
 from ._decoupling import Decoupler, decoupler
+from ._disturbances import cldg, prga, rdg
 from ._interaction import (
     GainArray,
     Pairing,
@@ -12,7 +14,6 @@ from ._interaction import (
     condition_number,
     niederlinski,
     pairings,
-    rdg,
     resiliency,
     rga,
     rga_sensitivity,
@@ -35,12 +36,14 @@ __all__ = [
     "DoyleStein",
     "GainArray",
     "Integrity",
+    "MatrixEvaluation",
     "MultiloopNyquist",
     "MultiloopTuning",
     "NyquistArray",
     "Pairing",
     "SingularValues",
     "blt",
+    "cldg",
     "condition_number",
     "dclr",
     "decoupler",
@@ -52,6 +55,7 @@ __all__ = [
     "nyquist",
     "nyquist_array",
     "pairings",
+    "prga",
     "rdg",
     "resiliency",
     "rga",

@@ -17,7 +17,7 @@ from .._base.result import Result, Rows, extent, number
 from .._base.views import draw
 from .._core import System
 from .._systems.frequency import bode
-from ._arguments import Plant, as_plant, is_system, scaled
+from ._arguments import Plant, as_plant, scaled
 from ._open_answers import doubts_on, share_agreeing, warn_if_open
 from ._zeros import zero_warnings
 
@@ -48,6 +48,7 @@ class GainArray(np.ndarray[Any, np.dtype[Any]]):
     inputs: list[str]
     omega: Floats
     numerator: NDArray[Any]
+    _noun = "relative gain"
 
     def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
         def plain(items: Any) -> tuple[Any, ...]:
@@ -78,11 +79,13 @@ class GainArray(np.ndarray[Any, np.dtype[Any]]):
 
     def to_dict(self) -> dict[str, Plain]:
         """The ``values`` and the attributes, as plain JSON data."""
-        return {"values": plain(np.asarray(self))} | pick(self, " ".join(vars(self)))
+        return {"values": plain(np.asarray(self))} | pick(
+            self, " ".join(k for k in vars(self) if k[0] != "_")
+        )
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, **style: object) -> Axes:
         """Draws a heat map, or the size of each entry over frequency."""
-        return cast("Axes", draw(self, ax))
+        return cast("Axes", draw(self, ax, **style))
 
 
 def _labelled(values: NDArray[Any], labels: dict[str, Any]) -> GainArray:
@@ -96,7 +99,7 @@ class _GainTable(Result):
     gains: GainArray
 
     def _title(self) -> str:
-        return f"Relative gains at frequency {self.gains.omega:g}"
+        return f"{self.gains._noun.capitalize()}s at frequency {self.gains.omega:g}"
 
     def _table(self) -> list[list[str]]:
         rows = zip(self.gains.outputs, np.reshape(self.gains, (len(self.gains), -1)), strict=True)
@@ -171,39 +174,6 @@ def niederlinski(plant: Plant) -> float:
     return index
 
 
-def rdg(plant: Plant, disturbance: Plant | ArrayLike, omega: float = 0) -> GainArray:
-    """The relative disturbance gain: how far each input moves with all loops closed, over how far
-    with its own alone. Below 1 in size, interaction helps.
-
-    There is one value for each loop, or one column for each of several disturbances. Where a
-    disturbance does not reach an output the value is NaN, with a warning.
-    """
-    system = as_plant(plant)
-    given: Any = disturbance
-    if isinstance(given, list | tuple) and any(map(is_system, given)):
-        given = [[each] for each in given]
-    elif not is_system(given) and real_array("disturbance", given).ndim == 1:
-        given = real_array("disturbance", given)[:, None]
-    upset = as_plant(given, "disturbance")
-    points, both = _at(
-        real_number("omega", omega), lambda w: _core.disturbance_gains(system, upset, w)
-    )
-    ratios, moves = both[..., 0] if upset.shape[1] == 1 else both
-
-    def agrees(other: System) -> bool:
-        own = _core.disturbance_gains(other, upset, float(points))[0].reshape(ratios.shape)
-        return _on_the_same_side(np.abs(own), np.abs(ratios), 1)
-
-    warn_if_open(plant, "whether interaction helps", agrees)
-    if np.isnan(ratios).any():
-        text = "a disturbance does not reach an output, so that gain is NaN; see .numerator"
-        announce([Doubt("undefined_gain", text)])
-    return _labelled(
-        ratios,
-        {"outputs": system.outputs, "inputs": upset.inputs, "omega": points, "numerator": moves},
-    )
-
-
 @dataclass(frozen=True, repr=False)
 class Pairing(Result):
     """One way to pair outputs with inputs; ``plant[:, pairing.inputs]`` has it on the diagonal.
@@ -250,7 +220,8 @@ class Pairing(Result):
 def pairings(plant: Plant, omega: float = 0, *, count: int | None = None) -> list[Pairing]:
     """The pairings with no negative steady relative gain or Niederlinski index, best first.
 
-    They are ranked by the RGA number at ``omega``. The list may be empty.
+    They are ranked by the RGA number at ``omega``. The list may be empty. With spare inputs,
+    each choice of inputs is judged as a square plant, with the others in manual.
 
     Parameters
     ----------
@@ -315,9 +286,9 @@ class SingularValues(Result):
         first = ", ".join(map(number, np.atleast_2d(self.values)[0]))
         return [extent("omega", np.atleast_1d(self.omega)), ("at the first", first)]
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, **style: object) -> Axes:
         """Draws them over frequency."""
-        return cast("Axes", draw(self, ax))
+        return cast("Axes", draw(self, ax, **style))
 
 
 def singular_values(

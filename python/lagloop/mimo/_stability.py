@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import Literal, cast
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +27,9 @@ from ._arguments import (
     scales,
 )
 from ._open_answers import warn_if_open
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def _decibels(gain: float) -> float:
@@ -95,9 +98,9 @@ class MultiloopNyquist(Result):
             ("log modulus", f"{number(self.log_modulus)} dB"),
         ]
 
-    def plot(self, ax: Where = None) -> Panels:
+    def plot(self, ax: Where = None, **style: object) -> Panels:
         """Draws the curve, the log modulus and the closed loop's singular values, on three axes."""
-        return cast("Panels", draw(self, ax))
+        return cast("Panels", draw(self, ax, **style))
 
 
 def nyquist(plant: Plant, controllers: Controllers) -> MultiloopNyquist:
@@ -157,11 +160,15 @@ class NyquistArray(Result):
 
     def _rows(self) -> Rows:
         ratios = [f"largest ratio {number(ratio)}" for ratio in self.largest_ratios]
-        return [*zip(self.loops, ratios, strict=True), ("verdict", self.verdict)]
+        rows = list(zip(self.loops, ratios, strict=True))
+        if not self.inverse:
+            return [*rows, ("verdict", self.verdict)]
+        own = "all avoid -1" if self.dominant else "one covers -1, so they are inconclusive"
+        return [*rows, ("these bands", own), ("verdict of the direct array", self.verdict)]
 
-    def plot(self, ax: Where = None) -> Panels:
+    def plot(self, ax: Where = None, **style: object) -> Panels:
         """Draws each loop's band near -1, on one axes for each."""
-        return cast("Panels", draw(self, ax))
+        return cast("Panels", draw(self, ax, **style))
 
 
 def nyquist_array(
@@ -216,6 +223,17 @@ class DoyleStein(Result):
     controllers: list[System]
     factor: float
     warnings: tuple[Doubt, ...]
+    limit: float = field(default=-12.0, kw_only=True)
+    _test: MultiloopNyquist | None = field(default=None, kw_only=True)
+
+    def _curve(self) -> tuple[Floats, Floats]:
+        assert self._test is not None, "doyle_stein gives it"
+        with np.errstate(divide="ignore"):
+            return self._test.omega, -20 * np.log10(self._test._curve[3].real)
+
+    def plot(self, ax: Axes | None = None, **style: object) -> Axes:
+        """Draws the least singular value over frequency, against the limit."""
+        return cast("Axes", draw(self, ax, **style))
 
     def _rows(self) -> Rows:
         return [
@@ -254,7 +272,15 @@ def doyle_stein(
     text = f"the loop is not stable, so the margin means nothing: {test.verdict}"
     doubts = announce([] if test.stable else [Doubt("unstable_loop", text)])
     return DoyleStein(
-        margin, frequency, test.stable and margin >= limit, test.stable, each, factor, doubts
+        margin,
+        frequency,
+        test.stable and margin >= limit,
+        test.stable,
+        each,
+        factor,
+        doubts,
+        limit=limit,
+        _test=test,
     )
 
 

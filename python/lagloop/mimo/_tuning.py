@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Literal, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,13 +24,28 @@ from .._tuning.cascade import Targets
 from .._tuning.entry import Entry
 from .._tuning.installation import Installation
 from .._tuning.plants import NOISE_BUDGET
-from ._arguments import Controllers, Plant, as_pids, as_plant, loop_names, scales
+from ._any_controller import MatrixEvaluation, evaluated
+from ._arguments import (
+    Controllers,
+    Plant,
+    as_controllers,
+    as_pids,
+    as_plant,
+    is_system,
+    loop_names,
+    scaled,
+    scales,
+)
 from ._found import Multiloop
 from ._interaction import Pairing
 from ._pairing import chosen_pairing
 from ._plants import Listed, as_list, matrix_plants
 from ._stability import MultiloopNyquist, integrity, nyquist
 from ._zeros import zero_warnings
+
+_RULES = ("blt", "dclr", "detune")
+# The rules of the literature end between 1.5 and 3 on plants whose outputs are in like units.
+_LITTLE_MARGIN = 4.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -218,10 +233,20 @@ class MultiloopTuning(Result):
         which to commission them, and the evidence."""
         write_report(self, path)
 
-    def plot(self, ax: Where = None) -> Panels:
+    def plot(self, ax: Where = None, **style: object) -> Panels:
         """Draws the responses to each set point and each load, with a row of axes for each
         output."""
-        return cast("Panels", draw(self, ax))
+        return cast("Panels", draw(self, ax, **style))
+
+
+def _has_little_margin(test: MultiloopNyquist) -> bool:
+    """Unless the peak comes from the outputs' units alone."""
+    if test.ms <= _LITTLE_MARGIN:
+        return False
+    sizes = np.abs(test.plant.dcgain()).reshape(len(test.controllers), -1).max(axis=1)
+    if not np.all((sizes > 0) & np.isfinite(sizes)):
+        return True
+    return nyquist(scaled(test.plant, sizes, sizes), test.controllers).ms > _LITTLE_MARGIN
 
 
 def _checked(
@@ -231,6 +256,9 @@ def _checked(
     doubts = list(found.warnings)
     if not test.stable:
         doubts.append(Doubt("unstable_loop", f"the closed loop is UNSTABLE: {test.verdict}"))
+    elif method in _RULES and _has_little_margin(test):
+        text = f"the rule ends with Ms {test.ms:.3g}, which is little margin; ask for a slower "
+        doubts.append(Doubt("little_margin", text + "response, or use mimo.tune with a bound"))
     kept = announce([*doubts, *zero_warnings(plant)])
     return MultiloopTuning(
         found.controllers,
@@ -246,9 +274,19 @@ def _checked(
     )
 
 
-def evaluate(plant: Plant, controllers: Controllers) -> MultiloopTuning:
-    """The check, figures and plots of a tuning, for PID controllers of your own."""
-    pids = as_pids(controllers)
+def evaluate(plant: Plant, controllers: Controllers) -> MultiloopTuning | MatrixEvaluation:
+    """The check, figures and plots of a tuning, for controllers of your own.
+
+    A PID for each loop gives a `MultiloopTuning`. Any other systems, or one full matrix, give a
+    `MatrixEvaluation`.
+    """
+    given: Any = getattr(controllers, "controllers", controllers)
+    each = None if is_system(given) and not isinstance(given, PID) else as_controllers(given)
+    if each is None or not all(isinstance(one, PID) for one in each):
+        return evaluated(
+            plant, as_plant(given, "controllers") if each is None else _core.diag(each)
+        )
+    pids = as_pids(each)
     return _checked(
         "evaluate", as_plant(plant), Multiloop(pids, None, [], ()), nyquist(plant, pids)
     )

@@ -30,7 +30,18 @@ from ._logs.log import Log
 from ._logs.reader import example_log, read_log
 from ._logs.reader.overview import Columns, read_columns
 from ._storage.files import load, save
-from ._systems.frequency import Bode, Margins, Nyquist, bode, margins, nyquist, stable_delays
+from ._systems.building import minimal, smith_predictor, zpk
+from ._systems.frequency import (
+    Bode,
+    Margins,
+    Nichols,
+    Nyquist,
+    bode,
+    margins,
+    nichols,
+    nyquist,
+    stable_delays,
+)
 from ._systems.half_calculus import half_derivative, half_integral
 from ._systems.interop import system
 from ._systems.pade import ContinuedFraction, continued_fraction, pade, pade_realization
@@ -38,8 +49,9 @@ from ._systems.realization import Realization, realize, taylor
 from ._systems.reduce import Reduction, reduce
 from ._systems.sampled import Sampled
 from ._systems.sampled_pid import SampledPID
-from ._systems.spectrum import RootLocus, poles, root_locus, zeros
+from ._systems.spectrum import PoleZeroMap, RootLocus, pole_zero_map, poles, root_locus, zeros
 from ._systems.time import Response, StepInfo, impulse, simulate, step, step_info
+from ._tuning.any_controller import Evaluation
 from ._tuning.cascade import Cascade, cascade
 from ._tuning.compare import Comparison, compare
 from ._tuning.description import Target
@@ -86,6 +98,7 @@ __all__ = [
     "ContinuedFraction",
     "Diagram",
     "Doubt",
+    "Evaluation",
     "Feedforward",
     "Fit",
     "FrequencyFit",
@@ -97,9 +110,11 @@ __all__ = [
     "Margins",
     "MatrixFit",
     "Move",
+    "Nichols",
     "Nyquist",
     "OperatingPoint",
     "Pade",
+    "PoleZeroMap",
     "Realization",
     "Reduction",
     "Response",
@@ -136,11 +151,14 @@ __all__ = [
     "margins",
     "matrix",
     "mimo",
+    "minimal",
+    "nichols",
     "nyquist",
     "pade",
     "pade_realization",
     "pade_series",
     "plants",
+    "pole_zero_map",
     "poles",
     "read_columns",
     "read_log",
@@ -153,6 +171,7 @@ __all__ = [
     "set_threads",
     "simoyu",
     "simulate",
+    "smith_predictor",
     "sopdt",
     "ss",
     "stable_delays",
@@ -166,4 +185,5 @@ __all__ = [
     "tf",
     "tune",
     "zeros",
+    "zpk",
 ]

@@ -18,6 +18,7 @@ Y, OMEGA = np.round(8 * ll.simulate(G, U, T).y * 64) / 64, np.arange(1.0, 17)
 RESPONSE = np.exp(-0.2j * OMEGA) / (0.3j * OMEGA + 1) ** 2
 SPACE = ll.ss(-K, [1, 2], [1, 0]) * ll.delay(1)
 LOG, PIDS = ll.Log(T, U, Y), [ll.PID(0.3, 0.04), ll.PID(-0.07, -0.003)]
+LOCUS = ll.root_locus(G)
 
 
 def diagram(level, rate, width, limit, start, period, t):
@@ -195,6 +196,24 @@ CALLS = {
     ),
     "cascade": (keywords(ll.cascade, "ms"), ll.fopdt(1, 1, 0.25), G, 1.5),
     "feedforward": (ll.feedforward, G, ll.fopdt(1, 3, 2), PID),
+    "zpk": (ll.zpk, [-1.0], [-2.0, -3.0], 2.0, 1.0),
+    "minimal": (ll.minimal, SPACE, 0.125),
+    "smith_predictor": (ll.smith_predictor, G, PID),
+    "nichols": (ll.nichols, G, OMEGA),
+    "pole_zero_map": (ll.pole_zero_map, G, [-3.0, 1.0, 0.0, 20.0]),
+    "RootLocus": (
+        lambda point, damping: (LOCUS.gain_at(point), LOCUS.gain_for_damping(damping)),
+        -0.5,
+        0.5,
+    ),
+    "measured bode": (lambda omega: ll.bode(LOG, omega), OMEGA / 8),
+    "measured step_info": (
+        keywords(lambda **given: ll.step_info(LOG, **given), "rise_limits", "settling_band"),
+        (0.125, 0.75),
+        0.03125,
+    ),
+    "prga": (mimo.prga, K, 1.0),
+    "cldg": (mimo.cldg, K, [1.0, 2.0]),
     "compare": (keywords(ll.compare, "ms"), G, ["simc"], 1.5),
     "sweep": (ll.sweep, G, [0.25, 4.0], 0.125, 0.25, 0.25),
     "set_threads": (lambda count: ll.set_threads(count) * 0 + ll.set_threads(), 2),

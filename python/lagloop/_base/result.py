@@ -110,7 +110,11 @@ class Result:
         span = f'{_LEFT} colspan="{len(table[0]) if table else 1}"'
         body = [line(label, cells, "td" if k else "th") for k, (label, *cells) in enumerate(table)]
         body += [line(label, [text], style=span) for label, text in self._all_rows()]
-        return f"{_TABLE}<caption {_LEFT}>{escape(self._title())}</caption>{''.join(body)}</table>"
+        # A notebook prefers HTML to LaTeX, and typesets the latter within the former.
+        latex = self._repr_latex_() if hasattr(self, "_repr_latex_") else None
+        lead = f"<p>{escape(latex)}</p>" if latex else ""
+        caption = f"<caption {_LEFT}>{escape(self._title())}</caption>"
+        return f"{lead}{_TABLE}{caption}{''.join(body)}</table>"
 
 
 def unit_rows(time_unit: str | None) -> Rows:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, TypeAlias, cast
+from typing import TYPE_CHECKING, Protocol, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,7 @@ from .._base.arrays import (
 from .._base.errors import Doubt, InputError, announce, refuse_unused
 from .._base.result import Result, Rows, extent, number
 from .._base.views import Panels, Where, draw
+from .._core import System
 from .like import SystemLike
 
 if TYPE_CHECKING:
@@ -187,6 +188,9 @@ class Bode(Result):
     phase
         In degrees, continued from low frequency however coarse ``omega`` is. It starts at -90 for
         each integrator, less 180 for a negative gain.
+    coherence
+        From a log: the share of the output's power at each frequency that the input explains.
+        Where it is under about 0.9, the response there is mostly noise.
     """
 
     omega: Floats
@@ -194,8 +198,15 @@ class Bode(Result):
     phase: Floats
     inputs: list[str]
     outputs: list[str]
+    coherence: Floats | None = field(default=None, kw_only=True)
+    _system: System | None = field(default=None, kw_only=True)
 
     _derived = "magnitude"
+
+    def _margins(self) -> Margins:
+        if self._system is not None:
+            return _core.margins(self._system)
+        return _core.measured_margins(self.omega, self.response, None)
 
     @property
     def magnitude(self) -> Floats:
@@ -205,19 +216,36 @@ class Bode(Result):
     def _rows(self) -> Rows:
         return [extent("omega", self.omega), ("response", f"shape {self.response.shape}")]
 
-    def plot(self, ax: Where = None) -> Panels:
-        """Draws gain and phase on a pair of axes, and returns the pair."""
-        return cast("Panels", draw(self, ax))
+    def plot(
+        self, ax: Where = None, *, db: bool = False, margins: bool = False, **style: object
+    ) -> Panels:
+        """Draws gain and phase on a pair of axes, and any coherence on a third. With ``db`` the
+        gain is in decibels. With ``margins`` the response is taken as a loop gain, and its gain and
+        phase margins are marked."""
+        return cast("Panels", draw(self, ax, db=db, margins=margins, **style))
 
 
-def bode(system: SystemLike, omega: ArrayLike | None = None) -> Bode:
+class Measured(Protocol):
+    """A `Log`, which this layer cannot name."""
+
+    def _bode(self, omega: Floats | None) -> Bode: ...
+
+
+def bode(system: SystemLike | Measured, omega: ArrayLike | None = None) -> Bode:
     """Gain and continuous phase over frequency, by default across all of the system's corners.
+
+    Given a `Log`, it estimates the response with no model, and gives the ``coherence``. Any input
+    will do, one step included; a loop in automatic biases it, unless its set point moved.
 
     Examples
     --------
     >>> ll.bode(ll.delay(1), [10.0]).phase.round(2)
     array([-572.96])
     """
+    if hasattr(system, "_bode"):
+        return cast("Measured", system)._bode(
+            None if omega is None else real_vector("omega", omega)
+        )
     plant = _core.as_system("system", system)
     points, response, phase = _core.bode(plant, omega)
     return Bode(
@@ -226,6 +254,7 @@ def bode(system: SystemLike, omega: ArrayLike | None = None) -> Bode:
         without_channel_axes(phase),
         plant.inputs,
         plant.outputs,
+        _system=plant,
     )
 
 
@@ -252,9 +281,9 @@ class Nyquist(Result):
     def _rows(self) -> Rows:
         return [extent("omega", self.omega), *self.margins._rows()]
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, **style: object) -> Axes:
         """Draws the curve near -1, with the Ms circle."""
-        return cast("Axes", draw(self, ax))
+        return cast("Axes", draw(self, ax, **style))
 
 
 def nyquist(loop: SystemLike, omega: ArrayLike | None = None) -> Nyquist:
@@ -269,3 +298,41 @@ def nyquist(loop: SystemLike, omega: ArrayLike | None = None) -> Nyquist:
     verdict = margins(gain)
     grid = _core.nyquist_frequencies(gain) if omega is None else real_vector("omega", omega).copy()
     return Nyquist(grid, gain(1j * grid), verdict)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Nichols(Result):
+    """A loop gain in decibels against its phase in degrees, with the loop's `Margins`."""
+
+    omega: Floats
+    decibels: Floats
+    phase: Floats
+    margins: Margins
+
+    _derived = "stable"
+
+    @property
+    def stable(self) -> bool:
+        """Whether the closed loop is stable."""
+        return bool(self.margins.stable)
+
+    def _rows(self) -> Rows:
+        return [extent("omega", self.omega), *self.margins._rows()]
+
+    def plot(self, ax: Axes | None = None, **style: object) -> Axes:
+        """Draws the curve over contours of the closed loop's gain."""
+        return cast("Axes", draw(self, ax, **style))
+
+
+def nichols(loop: SystemLike, omega: ArrayLike | None = None) -> Nichols:
+    """The Nichols chart of ``L = G * C``.
+
+    Examples
+    --------
+    >>> ll.nichols(10 / ll.s, [1.0]).decibels
+    array([20.])
+    """
+    curve = nyquist(loop, omega)
+    found = bode(loop, curve.omega)
+    with np.errstate(divide="ignore"):
+        return Nichols(found.omega, 20 * np.log10(found.magnitude), found.phase, curve.margins)

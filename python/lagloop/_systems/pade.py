@@ -11,8 +11,11 @@ from .._base.arrays import whole_number
 from .._base.errors import InputError, refuse_unused
 from .._base.result import Result, Rows
 from .._core import Pade, System
+from .formula import exact
 from .like import SystemLike
 from .realization import Realization
+
+_QUOTIENTS_SHOWN = 8
 
 
 def pade(
@@ -75,6 +78,10 @@ def pade_realization(
     return _core.pade_realization(delay, n, m, form)
 
 
+def _trimmed(ascending: list[Fraction]) -> list[Fraction]:
+    return ascending[: 1 + max((k for k, entry in enumerate(ascending) if entry), default=0)]
+
+
 class ContinuedFraction(Result):
     """``1/(h1 + s/(h2 + s/(h3 + ...)))``, Cauer's second form.
 
@@ -106,10 +113,7 @@ class ContinuedFraction(Result):
 
     def invert(self, k: int | None = None) -> tuple[list[Fraction], list[Fraction]]:
         """The exact numerator and monic denominator of that system, in descending powers."""
-        num, den = _core.invert_fraction(self._first(k))
-        for part in (num, den):
-            while len(part) > 1 and part[-1] == 0:
-                part.pop()
+        num, den = map(_trimmed, _core.invert_fraction(self._first(k)))
         if den[-1] == 0:
             raise InputError("these quotients make the denominator zero")
         return [c / den[-1] for c in reversed(num)], [c / den[-1] for c in reversed(den)]
@@ -117,6 +121,31 @@ class ContinuedFraction(Result):
     def realize(self, k: int | None = None) -> Realization:
         """That system's state-space matrices, straight from the quotients."""
         return _core.realize_fraction(self._first(k))
+
+    @property
+    def routh_array(self) -> list[list[Fraction]]:
+        """Its exact rows, in ascending powers: the denominator, the numerator and each remainder.
+
+        The first entries of two neighbouring rows have a quotient as their ratio, and the
+        numerator starts with 1. If the expansion is not ``complete``, the array is that of
+        `truncate`.
+
+        Examples
+        --------
+        >>> [[str(x) for x in row] for row in ll.ContinuedFraction([1, 1, -2]).routh_array]
+        [['1', '1/2'], ['1', '-1/2'], ['1'], ['-1/2']]
+        """
+        rows = _core.routh_array(self.quotients)
+        unit = next((row[0] for row in rows[1:2] if row[0]), 1)
+        return [[entry / unit for entry in _trimmed(row)] for row in rows]
+
+    def _repr_latex_(self) -> str:
+        shown = self.quotients[:_QUOTIENTS_SHOWN]
+        goes_on = len(shown) < len(self.quotients) or not self.complete
+        text = r" + \ddots" if goes_on else ""
+        for k, quotient in reversed(list(enumerate(shown))):
+            text = rf"{' + ' if k else ''}\cfrac{{{'s' if k else 1}}}{{{exact(quotient)}{text}}}"
+        return f"${text}$"
 
     def _rows(self) -> Rows:
         shown = [str(h) if h.denominator < 10**6 else f"{float(h):.6g}" for h in self.quotients]

@@ -9,7 +9,10 @@ from .. import _core
 from .._base.arrays import Floats, whole_number, without_channel_axes
 from .._base.result import Result, Rows, number
 from .._core import System
+from .formula import bracketed, real
 from .like import HoldsSystem, SystemLike
+
+_LARGEST_SHOWN = 12
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -42,6 +45,14 @@ class Realization(Result, HoldsSystem):
         """The first coefficients of the powers of ``1/s``: ``D``, ``CB``, ``CAB`` and so on."""
         values = _core.expansion(self.system, whole_number("count", count), True)
         return without_channel_axes(values)
+
+    def _repr_latex_(self) -> str | None:
+        if not 0 < max(len(self.A), *self.D.shape) <= _LARGEST_SHOWN or not self.A.size:
+            return None
+        a, b, c, d = (
+            bracketed(map(real, row) for row in part) for part in (self.A, self.B, self.C, self.D)
+        )
+        return rf"$\begin{{aligned}} \dot x &= {a} x + {b} u \\ y &= {c} x + {d} u \end{{aligned}}$"
 
     def _rows(self) -> Rows:
         return [

@@ -44,8 +44,7 @@ class Sampled(Result):
     _derived = "num den"
 
     def _discrete(self) -> _core.Discrete:
-        prewarp = (self.prewarp or 0.0) if self.method == "tustin" else None
-        return _core.Discrete(self.system, self.dt, prewarp)
+        return _core.Discrete(self.system, self.dt, self.method, self.prewarp or 0.0)
 
     @lazy
     def _polynomials(self) -> list[Any]:
@@ -107,7 +106,7 @@ class Sampled(Result):
 def sampled(
     system: System, dt: float, method: str, prewarp: float | None, order: int | None
 ) -> Sampled:
-    name = choose("method", method, ["zoh", "tustin"])
+    name = choose("method", method, ["zoh", "tustin", "matched"])
     if name != "tustin":
         refuse_unused(f"method {name!r}", [], prewarp=prewarp)
     text = (

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import cmath
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, cast
 
@@ -9,7 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
-from .._base.arrays import Complexes, Floats, real_array, real_vector, whole_number
+from .._base.arrays import (
+    Complexes,
+    Floats,
+    complex_array,
+    real_array,
+    real_number,
+    real_vector,
+    whole_number,
+)
 from .._base.errors import Doubt, InputError, announce
 from .._base.lazy import lazy
 from .._base.result import Result, Rows, extent, number
@@ -19,6 +29,10 @@ from .like import SystemLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# In degrees: a point that was read off a plot may miss a branch by this much.
+_OFF_THE_LOCUS = 2.0
+_LISTED = 12
 
 
 def _roots(system: SystemLike, numerator: bool, region: ArrayLike | None, count: int) -> Complexes:
@@ -73,6 +87,41 @@ def zeros(system: SystemLike, region: ArrayLike | None = None, *, count: int = 1
 
 
 @dataclass(frozen=True, repr=False, eq=False)
+class PoleZeroMap(Result):
+    """A system's poles and zeros, rightmost first."""
+
+    poles: Complexes
+    zeros: Complexes
+
+    def _rows(self) -> Rows:
+        def listed(roots: Complexes) -> str:
+            upper = roots[roots.imag >= 0]
+            each = [number(x.real) + (f" +/- {number(x.imag)}j" if x.imag else "") for x in upper]
+            return ", ".join(each[:_LISTED] + ["..."] * (len(each) > _LISTED)) or "none"
+
+        return [("poles", listed(self.poles)), ("zeros", listed(self.zeros))]
+
+    def plot(self, ax: Axes | None = None, **style: object) -> Axes:
+        """Draws poles as crosses and zeros as circles; ``dampings`` is as for a `RootLocus`."""
+        return cast("Axes", draw(self, ax, **style))
+
+
+def pole_zero_map(
+    system: SystemLike, region: ArrayLike | None = None, *, count: int = 10
+) -> PoleZeroMap:
+    """The `poles` and the `zeros` together, to draw.
+
+    Examples
+    --------
+    >>> ll.pole_zero_map(ll.tf([1, 3], [1, 2, 5]))
+    PoleZeroMap
+      poles  -1 +/- 2j
+      zeros  -3
+    """
+    return PoleZeroMap(*(_roots(system, numerator, region, count) for numerator in (False, True)))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
 class RootLocus(Result):
     """The roots of ``1 + gain * plant``.
 
@@ -85,7 +134,8 @@ class RootLocus(Result):
     artefacts
         True for each root of a Padé model that has no exact root within ``0.1/delay``.
     breakaway_points, breakaway_gains
-        Where branches meet on the real axis, up to the highest gain.
+        Where branches meet on the real axis, up to the highest gain. The default gains reach
+        them all, if the plant has no delay.
     """
 
     gains: Floats
@@ -97,7 +147,9 @@ class RootLocus(Result):
     order: int | None
     warnings: tuple[Doubt, ...] = ()
 
-    _derived = "crossing_frequencies crossing_gains"
+    _derived = (
+        "crossing_frequencies crossing_gains complex_breakaway_points complex_breakaway_gains"
+    )
 
     @lazy
     def _crossings(self) -> Floats:
@@ -113,6 +165,70 @@ class RootLocus(Result):
     def crossing_gains(self) -> Floats:
         """The gains at which they do."""
         return self._crossings[:, 1]
+
+    @lazy
+    def _meetings(self) -> Complexes:
+        low, high = np.array([min(self.gains.min(), 0), max(self.gains.max(), 0)]) * (1 + 1e-9)
+        found = [
+            at for at in _core.meeting_points(self.plant) if at[0].imag and low <= at[1] <= high
+        ]
+        return np.array(found, complex).reshape(-1, 2)
+
+    @property
+    def complex_breakaway_points(self) -> Complexes:
+        """Where branches meet off the real axis, up to the highest gain. That takes a symmetry of
+        the poles and zeros, and is sought only in a plant with no delay."""
+        return self._meetings[:, 0]
+
+    @property
+    def complex_breakaway_gains(self) -> Floats:
+        """The gains at which they do."""
+        return np.array(self._meetings[:, 1].real, float)
+
+    def gain_at(self, point: complex) -> float:
+        """The gain that puts a root at this point: ``1/|plant(point)|``, with the sign that it
+        takes. A point that is on no branch comes with a warning."""
+        place = complex_array("point", point)
+        if place.ndim:
+            raise InputError(f"point must be one number, got shape {place.shape}")
+        model = self.plant if self.order is None else self.plant.approximate(self.order)
+        opposed = -complex(model(place))
+        if not 0 < abs(opposed) < math.inf:
+            return math.inf if opposed == 0 else 0.0
+        has_both = self.gains.min() < 0 < self.gains.max()
+        sign = math.copysign(1, opposed.real) if has_both else self._sign
+        miss = abs(math.degrees(cmath.phase(sign * opposed)))
+        if miss > _OFF_THE_LOCUS:
+            text = f"{point} is not on the locus: the loop's phase there misses 180 by {miss:.3g} "
+            announce([Doubt("off_the_locus", text + "degrees, so no gain puts a root there")])
+        return sign / abs(opposed)
+
+    @property
+    def _sign(self) -> float:
+        return -1.0 if self.gains.max() <= 0 > self.gains.min() else 1.0
+
+    def gain_for_damping(self, damping: float) -> float:
+        """The gain at which a pair of roots has this damping ratio; of several, the pair nearest to
+        the origin. It is solved for, whatever ``gains`` are. A loop that other roots make unstable
+        at that gain comes with a warning.
+
+        Examples
+        --------
+        >>> round(ll.root_locus(ll.tf([1], [1, 6, 8, 0])).gain_for_damping(0.5), 6)
+        8.296296
+        """
+        if (ratio := real_number("damping", damping)) == 1:
+            own = self.breakaway_gains * self._sign > 0
+            places = zip(self.breakaway_points[own], self.breakaway_gains[own], strict=True)
+            found = max((at for at in places if at[0] < 0), default=None)
+        else:
+            found = _core.damped_root(self.plant, self.order, ratio, self._sign)
+        if found is None:
+            raise InputError(f"no branch of the locus has a damping of {damping}")
+        gain = float(found[1])
+        if ratio > 0 and not _core.margins(gain * self.plant).stable:
+            announce([Doubt("unstable_loop", f"at the gain {gain:.4g} other roots are unstable")])
+        return gain
 
     def _title(self) -> str:
         return f"RootLocus ({'exact' if self.order is None else f'Pade order {self.order}'})"
@@ -134,9 +250,10 @@ class RootLocus(Result):
             ("axis crossings", listed("frequency", self.crossing_frequencies, self.crossing_gains)),
         ]
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draws the branches near the origin; artefacts are dotted."""
-        return cast("Axes", draw(self, ax))
+    def plot(self, ax: Axes | None = None, **style: object) -> Axes:
+        """Draws the branches near the origin, with arrows towards higher gain; artefacts are
+        dotted. ``dampings`` sets the rays of constant damping; ``()`` leaves them out."""
+        return cast("Axes", draw(self, ax, **style))
 
 
 def root_locus(

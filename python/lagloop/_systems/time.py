@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Literal, cast
+from typing import TYPE_CHECKING, Literal, Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -184,8 +184,14 @@ class StepInfo(Result):
         return [(field.name, number(getattr(self, field.name))) for field in fields(self)]
 
 
+class Measured(Protocol):
+    """A `Log`, which this layer cannot name."""
+
+    def _step_info(self, rise_limits: tuple[float, float], settling_band: float) -> StepInfo: ...
+
+
 def step_info(
-    system: SystemLike,
+    system: SystemLike | Measured,
     *,
     rise_limits: tuple[float, float] = (0.1, 0.9),
     settling_band: float = 0.02,
@@ -194,11 +200,17 @@ def step_info(
 
     A response with no final value is an error that says why.
 
+    Given a `Log`, it reads the figures off the first step of the set point, or else of the input,
+    up to the next. They are for a unit step, with times from that step. Noise is averaged out, and
+    a record that has not settled comes with a warning.
+
     Examples
     --------
     >>> info = ll.step_info(ll.fopdt(2, 1, 3))
     >>> round(info.rise_time, 6), round(info.iae, 6)
     (2.197225, 8.0)
     """
-    plant = _core.as_system("system", system)
-    return _core.step_info(plant, real_pair("rise_limits", rise_limits), settling_band)
+    limits = real_pair("rise_limits", rise_limits)
+    if hasattr(system, "_step_info"):
+        return cast("Measured", system)._step_info(limits, settling_band)
+    return _core.step_info(_core.as_system("system", system), limits, settling_band)

@@ -91,10 +91,10 @@ class Cascade(Result):
         rows += dict.fromkeys(self.inner._entry.cautions + self.outer._entry.cautions)
         return rows + [("note", text) for text in self.notes]
 
-    def plot(self, ax: Where = None) -> Panels:
+    def plot(self, ax: Where = None, **style: object) -> Panels:
         """Draws a step of each set point, and a load at the valve beside the single loop's, on
         three axes."""
-        return cast("Panels", draw(self, ax))
+        return cast("Panels", draw(self, ax, **style))
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Writes one self-contained HTML page: the scheme, each loop's settings, the order in

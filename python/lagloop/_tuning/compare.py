@@ -15,6 +15,8 @@ from .._base.result import Result, Rows
 from .._base.views import Panels, Where, draw
 from .._core import PID, System, feedback
 from .._systems.frequency import Margins
+from .._systems.like import SystemLike
+from .any_controller import from_the_set_point, worst_case
 from .design import unannounced_tuning
 from .plants import NOISE_BUDGET, Plant, plants_of
 from .tune import OPTIONS, Method
@@ -61,7 +63,7 @@ class Comparison(Result):
     """
 
     table: dict[str, dict[str, float]]
-    controllers: dict[str, PID]
+    controllers: dict[str, System]
     tunings: dict[str, Tuning]
     skipped: dict[str, str]
     plant: System
@@ -71,11 +73,11 @@ class Comparison(Result):
         return "Comparison (integrals and effort: unit load step; overshoot: set point, %)"
 
     def _table(self) -> list[list[str]]:
-        keys = [key for key in _SHOWN if all(key in row for row in self.table.values())]
+        keys = [key for key in _SHOWN if any(key in row for row in self.table.values())]
         lines = [["", *(_SHOWN[key] for key in keys)]]
         for name, row in self.table.items():
             label = name if row["stable"] else f"{name} (UNSTABLE)"
-            lines.append([label, *(f"{row[key]:.4g}" for key in keys)])
+            lines.append([label, *(f"{row[key]:.4g}" if key in row else "" for key in keys)])
         return lines
 
     def _rows(self) -> Rows:
@@ -83,33 +85,31 @@ class Comparison(Result):
         rows = [("on a reduced model", ", ".join(reduced))] if reduced else []
         return rows + list(self.skipped.items())
 
-    def plot(self, ax: Where = None) -> Panels:
+    def plot(self, ax: Where = None, **style: object) -> Panels:
         """Draws the stable loops' load and set-point responses and their IAE over Ms, on three
         axes."""
-        return cast("Panels", draw(self, ax))
+        return cast("Panels", draw(self, ax, **style))
 
 
-def _figures(plant: System, pid: PID, margins: Margins) -> dict[str, float]:
-    row = {name: getattr(pid, name) for name in ("kp", "ki", "kd", "tf")}
+def _figures(plant: System, controller: System, margins: Margins) -> dict[str, float]:
+    gains = ("kp", "ki", "kd", "tf") if isinstance(controller, PID) else ()
+    row = {name: getattr(controller, name) for name in gains}
     names = ("stable", "ms", "mt", "gain_margin", "phase_margin", "delay_margin")
     row |= {name: getattr(margins, name) for name in names}
     timed = [*_INTEGRALS, *(f"setpoint_{name}" for name in _INTEGRALS), "overshoot", "effort"]
     row |= dict.fromkeys(timed, math.inf)
     if not margins.stable:
         return row
-    closed = feedback(plant * pid)
     load, follow = (
         _core.step_info(system, (0.1, 0.9), 0.02)
-        for system in (
-            feedback(plant, pid),
-            closed if pid.b == pid.c == 1 else closed * pid.prefilter,
-        )
+        for system in (feedback(plant, controller), from_the_set_point(plant, controller))
     )
     # With an offset the error's integrals do not converge.
     for prefix, info, target in (("", load, 0), ("setpoint_", follow, 1)):
         if abs(info.final_value - target) <= 1e-9 * abs(info.peak):
             row |= {prefix + name: getattr(info, name) for name in _INTEGRALS}
-    return row | {"overshoot": follow.overshoot or 0.0, "effort": _core.total_variation(closed)}
+    effort = _core.total_variation(feedback(plant * controller))
+    return row | {"overshoot": follow.overshoot or 0.0, "effort": effort}
 
 
 def _refuse_if_no_method_takes(option: str, value: Any) -> None:
@@ -132,7 +132,7 @@ def compare(
     ms: float | None = None,
     derivative_filter: float | None = None,
     noise_budget: float | None = NOISE_BUDGET,
-    others: Mapping[str, PID] | None = None,
+    others: Mapping[str, SystemLike] | None = None,
 ) -> Comparison:
     """Tunes a plant by every method that applies, and sets the results side by side.
 
@@ -145,7 +145,7 @@ def compare(
     ms
         For the methods that take it. Otherwise each uses its own default.
     others
-        Your own controllers by name, such as the one now in service.
+        Your own controllers by name, such as the one now in service. Any system will do.
 
     Examples
     --------
@@ -170,29 +170,28 @@ def compare(
     wanted = [asked] if isinstance(asked, str) else asked
     names = [choose("methods", each, OPTIONS) for each in listed("methods", wanted)]
     for name in counted(names, " methods"):
-        own = {option: value for option, value in options.items() if option in OPTIONS[name]}
+        taken = {option: value for option, value in options.items() if option in OPTIONS[name]}
         try:
-            tuning = unannounced_tuning(plants, _core.Method(name, **own))
+            tuning = unannounced_tuning(plants, _core.Method(name, **taken))
             table[name], tunings[name] = _figures(system, tuning.controller, tuning.margins), tuning
         except LagloopError as error:
             skipped[name] = str(error)
-    controllers = {name: tuning.controller for name, tuning in tunings.items()}
+    controllers: dict[str, System] = {name: tuning.controller for name, tuning in tunings.items()}
     doubts = [*plants.warnings] + [
         text._after(f"{name}: ")
         for name, tuning in tunings.items()
         for text in tuning.warnings
         if text not in plants.warnings
     ]
-    for name, pid in (others or {}).items():
-        if not isinstance(pid, PID):
-            raise TypeError(f"others must hold PID controllers, got {type(pid).__name__}")
+    for name, given in (others or {}).items():
+        own = _core.as_system("each of others", given)
         if name in table:
             raise InputError(f"others must not use a method's name, got {name!r}")
-        margins = _core.margins(system * pid)
-        table[name], controllers[name] = _figures(system, pid, margins), pid
+        margins = _core.margins(system * own)
+        table[name], controllers[name] = _figures(system, own, margins), own
         if not margins.stable:
             doubts.append(Doubt("unstable_loop", f"{name}: the loop is not stable"))
     if len(plants.systems) > 1:
-        table = {name: row | plants.worst_case(controllers[name]) for name, row in table.items()}
+        table = {name: row | worst_case(plants, controllers[name]) for name, row in table.items()}
     ranked = dict(sorted(table.items(), key=lambda item: (not item[1]["stable"], item[1]["iae"])))
     return Comparison(ranked, controllers, tunings, skipped, system, announce(doubts))

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import TypeAlias
+from typing import TypeAlias, overload
 
 from .. import _core
 from .._base.arrays import finite
-from .._base.errors import InputError, LagloopError, announce
-from .._core import PID
+from .._base.errors import InputError, LagloopError, announce, refuse_unused
+from .._core import PID, System
+from .._systems.interop import converted
+from .any_controller import Evaluation, evaluated
 from .description import Target
 from .design import finished, predicted_move
 from .move_plan import Asked
@@ -23,9 +25,19 @@ _WIDEST_DOUBT = 2.0
 _PLAIN_NAMES = ("kp", "ki", "kd", "tf", "b", "c")
 
 
-def evaluate(
+@overload
+def evaluate(  # type: ignore[overload-overlap]
     plant: Plant, settings: Settings, target: Target | str | None = None, *, move: Asked = None
-) -> Tuning:
+) -> Tuning: ...
+@overload
+def evaluate(plant: Plant, settings: System) -> Evaluation: ...
+def evaluate(
+    plant: Plant,
+    settings: Settings | System,
+    target: Target | str | None = None,
+    *,
+    move: Asked = None,
+) -> Tuning | Evaluation:
     """Judges a controller as `tune` judges its own. An unstable loop comes with a warning.
 
     Parameters
@@ -35,7 +47,8 @@ def evaluate(
     settings
         A dict under the target's names and in its units, as in ``Tuning.settings``; or a `PID` in
         the plant's units, whose filter a target may replace with its own. Where the device's
-        settings have no sign, it is taken to act in the right direction.
+        settings have no sign, it is taken to act in the right direction. Any other system, such
+        as a `smith_predictor`, gives an `Evaluation`, and takes no target and no move.
     target
         From `target`, or its name.
     move
@@ -47,9 +60,18 @@ def evaluate(
     >>> round(ll.evaluate(ll.fopdt(1.5, 120, 3), gains, "klipper").margins.ms, 3)
     2.343
     """
-    tuning = judged(plants_of(plant, target=target).moving(move), settings, "settings")
-    announce(tuning.warnings)
-    return tuning
+    found: Tuning | Evaluation
+    if isinstance(settings, PID | Mapping):
+        found = judged(plants_of(plant, target=target).moving(move), settings, "settings")
+    elif (system := settings if isinstance(settings, System) else converted(settings)) is None:
+        raise TypeError(
+            f"settings must be a PID, a dict or a system, got {type(settings).__name__}"
+        )
+    else:
+        refuse_unused("a controller that is no PID", (), target=target, move=move or None)
+        found = evaluated(plants_of(plant), system)
+    announce(found.warnings)
+    return found
 
 
 def judged(plants: Plants, settings: Settings, name: str) -> Tuning:

@@ -103,10 +103,10 @@ class Feedforward(Result):
             rows.append(("limited by", ", and ".join(_LIMITS[name] for name in self.limited_by)))
         return rows
 
-    def plot(self, ax: Where = None) -> Panels:
+    def plot(self, ax: Where = None, **style: object) -> Panels:
         """Draws the output after a step of the disturbance, and the lead-lag's own step, on two
         axes."""
-        return cast("Panels", draw(self, ax))
+        return cast("Panels", draw(self, ax, **style))
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Writes one self-contained HTML page: the scheme, the settings and the responses."""

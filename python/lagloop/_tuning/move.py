@@ -74,6 +74,6 @@ class Move(Result):
         )
         return [("expected", self._in_words()), ("at worst", worst)]
 
-    def plot(self, ax: Where = None) -> Panels:
+    def plot(self, ax: Where = None, **style: object) -> Panels:
         """Draws the output and the input, on two axes."""
-        return cast("Panels", draw(self, ax))
+        return cast("Panels", draw(self, ax, **style))

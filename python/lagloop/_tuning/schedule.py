@@ -126,9 +126,9 @@ class Schedule(Result):
             rows.append(("characterizer", text))
         return [*rows, *unit_rows(self._fit.log.time_unit), *(("note", n) for n in self.notes)]
 
-    def plot(self, ax: Where = None) -> Panels:
+    def plot(self, ax: Where = None, **style: object) -> Panels:
         """Draws the plant's gain, kp and ki across the range, on three axes."""
-        return cast("Panels", draw(self, ax))
+        return cast("Panels", draw(self, ax, **style))
 
 
 def schedule(

@@ -101,9 +101,9 @@ class Sweep(Result):
             rows.append(("least worst Ms", number(self.worst_ms.min(initial=np.inf))))
         return [*rows, ("least IAE", number(self.iae.min(initial=np.inf)))]
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, **style: object) -> Axes:
         """Draws the stable region of a grid with contours of Ms and IAE, or both along a line."""
-        return cast("Axes", draw(self, ax))
+        return cast("Axes", draw(self, ax, **style))
 
 
 def _rows_of(gains: Sequence[Floats], batch: slice) -> Floats:

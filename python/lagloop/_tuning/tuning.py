@@ -290,8 +290,8 @@ class Tuning(Result):
         moved = "" if self.move is None else f"\n{self.move._in_words(self.time_unit)}"
         return f"{gains}\nworst Ms {number(self.worst_ms)}, load IAE {number(self.iae)}{moved}"
 
-    def plot(self, ax: Where = None) -> Panels:
+    def plot(self, ax: Where = None, **style: object) -> Panels:
         """Draws the set-point response, the load response and the Nyquist curve on three axes,
         with a band for several plants. In a figure of its own, or on a fourth axes, it draws the
         controller's output too. A large move takes the place of the small set-point step."""
-        return cast("Panels", draw(self, ax))
+        return cast("Panels", draw(self, ax, **style))

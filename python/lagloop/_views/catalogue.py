@@ -1,9 +1,11 @@
 """Which function draws which result."""
 
+import inspect
 from functools import singledispatch
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from . import (
     design,
@@ -15,6 +17,7 @@ from . import (
     mimo,
     move,
     operating,
+    overlay,
     reduction,
     schemes,
     sweep,
@@ -37,7 +40,11 @@ for function in (
     frequency.draw_bode,
     frequency.draw_nyquist,
     frequency.draw_frequency_fit,
+    frequency.draw_nichols,
     locus.draw_locus,
+    locus.draw_pole_zero_map,
+    loop.draw_evaluation,
+    mimo.draw_doyle_stein,
     reduction.draw_reduction,
     loop.draw_tuning,
     move.draw_move,
@@ -58,6 +65,14 @@ for function in (
 
 
 def draw(result: object, ax: Any, **options: Any) -> Any:
-    axes = _draw(result, ax, **options)
-    add_fallbacks(np.ravel(axes)[0].figure)
-    return axes
+    """`options` are those that the view names, and else Matplotlib's for its lines."""
+    names = list(inspect.signature(_draw.dispatch(type(result))).parameters)[2:]
+    style = overlay.checked({name: value for name, value in options.items() if name not in names})
+    given = [axes for axes in np.ravel(ax) if isinstance(axes, Axes)]
+    earlier = {artist for axes in given for artist in axes.get_children()}
+    drawn = _draw(result, ax, **{name: options[name] for name in names if name in options})
+    panels = list(dict.fromkeys([*np.ravel(drawn), *given]))
+    for axes in panels:
+        overlay.restyle(axes, earlier, style, names=axes is panels[0])
+    add_fallbacks(panels[0].figure)
+    return drawn

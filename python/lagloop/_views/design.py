@@ -4,6 +4,7 @@ from typing import Any
 
 from .._core import feedback
 from .._systems.time import step
+from .._tuning.any_controller import from_the_set_point
 from .._tuning.compare import Comparison
 from . import axes_grid, one_axes, plain
 
@@ -23,8 +24,7 @@ def draw_comparison(comparison: Comparison, ax: Any) -> Any:
             "linestyle": "--" if k > 9 else "-",
         }
         step(feedback(plant, pid), end).plot(load, **style)
-        weights = 1 if pid.b == pid.c == 1 else pid.prefilter
-        step(feedback(plant * pid) * weights, end).plot(follow, **style)
+        step(from_the_set_point(plant, pid), end).plot(follow, **style)
         trade.plot(row["ms"], row["iae"], "s" if k > 9 else "o", color=color, label=plain(name))
     load.set_title("Unit load step")
     follow.set_title("Unit set-point step")

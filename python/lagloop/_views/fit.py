@@ -12,6 +12,7 @@ from .._fitting.matrix_fit import MatrixFit
 from .._fitting.signals import Stretches
 from . import axes_grid, draw_band
 from .operating import draw_gain
+from .overlay import MAIN
 from .time import draw_log, draw_signals
 
 _BAND_ROWS = 2000
@@ -82,7 +83,7 @@ def _draw_prediction(
 ) -> Axes:
     log, axes = result.log, draw_log(result.log, ax, result.u_before)
     predicted = np.where(is_kept(log.t, excluded), result.predicted, np.nan)
-    axes.plot(log.t, predicted, color="C3", label=label)
+    axes.plot(log.t, predicted, color="C3", label=label, gid=MAIN)
     if result.spikes.size:
         axes.plot(log.t[result.spikes], log.y[result.spikes], "kx", label="set aside")
     return axes

@@ -1,5 +1,6 @@
 """The evidence that a tuned loop works."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,19 @@ from matplotlib.figure import Figure
 
 from .. import _core
 from .._base.arrays import Floats
+from .._base.errors import LagloopWarning
 from .._fitting.fit import Fit
-from .._systems.frequency import Nyquist
+from .._systems.frequency import Nyquist, nyquist
+from .._systems.time import step
 from .._tuning import responses
+from .._tuning.any_controller import Evaluation
 from .._tuning.tuning import Tuning
 from . import GUIDE, ROLES, axes_grid, draw_band, one_axes, plain
 from .fonts import add_fallbacks
 from .frequency import draw_nyquist
 from .move import draw_outputs, moves_of
 from .operating import draw_gain
+from .overlay import COMPANION, MAIN
 from .time_axis import label_time
 
 
@@ -37,17 +42,41 @@ def draw_tuning(tuning: Tuning, ax: Any) -> Any:
             draw_outputs(moves_of(tuning), panel, tuning.time_unit)
             continue
         panel.axhline(steps[0], **GUIDE)
-        panel.plot(*run(tuning, horizon, steps)[:2], color="C0")
+        panel.plot(*run(tuning, horizon, steps)[:2], color="C0", gid=MAIN)
         panel.set(title=title, ylabel="output")
         label_time(panel, tuning.time_unit)
         if len(systems) > 1 and np.isfinite(tuning.worst_ms):
             runs = np.array([run(tuning, horizon, steps, plant=plant) for plant in systems])
-            draw_band(panel, runs[0, 0], runs[:, 1], color="C0", alpha=0.25, label=_others(tuning))
+            draw_band(
+                panel,
+                runs[0, 0],
+                runs[:, 1],
+                color="C0",
+                alpha=0.25,
+                gid=COMPANION,
+                label=_others(tuning),
+            )
             panel.legend()
     draw_nyquist_curves(tuning, axes[2])
     if len(axes) == 4:
         _draw_controller_output(tuning, horizon, one_axes(axes[3]))
     return axes[:3]
+
+
+def draw_evaluation(found: Evaluation, ax: Any) -> Any:
+    panels = axes_grid(ax, 1, 3, (13, 4))[0]
+    loop = found.plant * found.controller
+    closed = {
+        "Unit set-point step": _core.feedback(loop),
+        f"Unit load step, IAE {found.iae:.4g}": _core.feedback(found.plant, found.controller),
+    }
+    for axes, (title, system) in zip(map(one_axes, panels), closed.items(), strict=False):
+        response = step(system)
+        axes.plot(response.t, response.y, color="C0", gid=MAIN)
+        axes.set(title=title, xlabel="time", ylabel="output")
+    with warnings.catch_warnings(action="ignore", category=LagloopWarning):
+        draw_nyquist(nyquist(loop), panels[2])
+    return panels
 
 
 def _others(tuning: Tuning) -> str:
@@ -68,7 +97,7 @@ def _draw_controller_output(tuning: Tuning, horizon: float, axes: Axes) -> None:
     """For a fit the load is as large as the test, so that the noise shows in proportion."""
     size = 1.0 if tuning._given.rig is None else tuning._given.rig.input_range
     t, _, u = run(tuning, horizon, (0, size))
-    axes.plot(t, u, color="C0")
+    axes.plot(t, u, color="C0", gid=MAIN)
     axes.set(title=f"Controller's output, load of {size:.3g}", ylabel="input")
     label_time(axes, tuning.time_unit)
     if tuning.output_noise:

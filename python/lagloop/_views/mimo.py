@@ -10,23 +10,36 @@ from matplotlib.patches import Circle
 
 from .._base.errors import InputError
 from .._systems.time import step
-from ..mimo import GainArray, MultiloopNyquist, MultiloopTuning, NyquistArray, SingularValues
+from ..mimo import (
+    DoyleStein,
+    GainArray,
+    MatrixEvaluation,
+    MultiloopNyquist,
+    MultiloopTuning,
+    NyquistArray,
+    SingularValues,
+)
 from . import FREQUENCY, GUIDE, axes_grid, one_axes, plain
+from .overlay import MAIN, legend
+from .time import draw_response
 
 
 def draw_gains(gains: GainArray, ax: Axes | None) -> Axes:
     if not vars(gains):
         raise InputError("a view or copy has lost the names; plot the result itself")
     outputs, inputs = (list(map(plain, names)) for names in (gains.outputs, gains.inputs))
-    values = np.asarray(gains)
+    values = np.asarray(gains).reshape(*gains.omega.shape, len(outputs), len(inputs))
     if gains.omega.ndim:
         axes = one_axes(ax)
         for i, j in np.ndindex(len(outputs), len(inputs)):
-            label = f"{outputs[i]} by {inputs[j]}"
+            label = f"{outputs[i]} {'from' if 'disturbance' in gains._noun else 'by'} {inputs[j]}"
             axes.semilogx(
-                gains.omega, np.abs(values[:, i, j]), "-" if i == j else "--", label=label
+                gains.omega,
+                np.abs(values[:, i, j]),
+                "-" if i == j or len(inputs) == 1 else "--",
+                label=label,
             )
-        axes.set(xlabel=FREQUENCY, ylabel="size of the relative gain")
+        axes.set(xlabel=FREQUENCY, ylabel=f"|{gains._noun}|")
         axes.legend()
         return axes
     axes = one_axes(ax, (2.5 + 0.8 * min(len(inputs), 10), 1.5 + 0.7 * min(len(outputs), 10)))
@@ -38,7 +51,7 @@ def draw_gains(gains: GainArray, ax: Axes | None) -> Axes:
         axes.text(j, i, f"{value:.3g}", ha="center", va="center", color=color)
     axes.set_xticks(range(len(inputs)), inputs)
     axes.set_yticks(range(len(outputs)), outputs)
-    axes.set_title("Relative gains")
+    axes.set_title(f"{gains._noun.capitalize()}s")
     return axes
 
 
@@ -99,15 +112,27 @@ def draw_bands(array: NyquistArray, ax: Any) -> Any:
     return panels
 
 
-def draw_responses(tuning: MultiloopTuning, ax: Any) -> Any:
-    n = len(tuning.controllers)
-    grid = axes_grid(ax, n, 2 * n, (1 + 2.9 * min(2 * n, 5), 1 + 2.2 * n), sharex=True)
+def draw_doyle_stein(found: DoyleStein, ax: Axes | None) -> Axes:
+    axes, (omega, decibels) = one_axes(ax), found._curve()
+    axes.semilogx(omega, decibels, color="C0", gid=MAIN, label=f"least {found.margin:.3g} dB")
+    axes.axhline(found.limit, color="C3", linestyle="--", label=f"limit, {found.limit:g} dB")
+    low = min(found.limit, found.margin) - 3
+    axes.set(
+        xlabel=FREQUENCY, ylabel="least singular value of I + (GC)⁻¹, dB", ylim=(max(low, -100), 25)
+    )
+    axes.set_title(f"Doyle-Stein criterion: {'met' if found.met else 'NOT met'}")
+    legend(axes)
+    return axes
+
+
+def draw_responses(tuning: MultiloopTuning | MatrixEvaluation, ax: Any) -> Any:
+    n, inputs = tuning.plant.shape
+    grid = axes_grid(ax, n, n + inputs, (1 + 2.9 * min(n + inputs, 5), 1 + 2.2 * n), sharex=True)
     loads = step(tuning.disturbed())
-    step(tuning.closed_loop(), loads.t).plot(grid[:, :n])
-    loads.plot(grid[:, n:])
-    for j, (output, source) in enumerate(
-        zip(tuning.plant.outputs, tuning.plant.inputs, strict=True)
-    ):
-        grid[0, j].set_title(f"set point of {plain(output)}")
-        grid[0, n + j].set_title(f"load at {plain(source)}")
+    draw_response(step(tuning.closed_loop(), loads.t), grid[:, :n])
+    draw_response(loads, grid[:, n:])
+    titles = [f"set point of {plain(output)}" for output in tuning.plant.outputs]
+    titles += [f"load at {plain(source)}" for source in tuning.plant.inputs]
+    for axes, title in zip(grid[0], titles, strict=True):
+        axes.set_title(title)
     return grid

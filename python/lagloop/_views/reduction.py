@@ -9,6 +9,7 @@ from .._systems.frequency import bode
 from .._systems.reduce import Reduction
 from .._systems.time import step
 from . import FREQUENCY, axes_grid, one_axes
+from .overlay import MAIN
 
 
 def draw_reduction(reduction: Reduction, ax: Any) -> Any:
@@ -25,14 +26,17 @@ def draw_reduction(reduction: Reduction, ax: Any) -> Any:
         angles = np.degrees(np.unwrap(np.angle(values)))
     fitted, response = bode(model, omega), step(model, times)
     fitted_angles = fitted.phase - 360 * np.round((fitted.phase[0] - angles[0]) / 360)
-    time.plot(response.t, response.y.reshape(response.t.size, -1), "C1--")
+    time.plot(response.t, response.y.reshape(response.t.size, -1), "C1--", gid=MAIN)
     curves = [
         (values, angles, style, "original"),
         (fitted.response, fitted_angles, "C1--", "reduced"),
     ]
     for points, degrees, line, label in curves:
-        gain.loglog(omega, np.abs(points).reshape(omega.size, -1), line)[0].set_label(label)
-        phase.semilogx(omega, degrees.reshape(omega.size, -1), line)
+        gid = MAIN if label == "reduced" else None
+        gain.loglog(omega, np.abs(points).reshape(omega.size, -1), line, gid=gid)[0].set_label(
+            label
+        )
+        phase.semilogx(omega, degrees.reshape(omega.size, -1), line, gid=gid)
     top = max(angles.max(), fitted_angles.max())
     phase.set_ylim(max(phase.get_ylim()[0], top - 450), top + 20)
     gain.set(xlabel=FREQUENCY, ylabel="gain", title=f"Largest difference {reduction.error:.3g}")

@@ -9,33 +9,34 @@ from .._base.arrays import Floats
 from .._logs.log import Log
 from .._systems.time import Response
 from . import ROLES, axes_grid, one_axes, plain
+from .overlay import MAIN
 from .time_axis import label_time
 
 _DISTURBANCE: dict[str, Any] = {"color": "C4", "linewidth": 0.9, "alpha": 0.6}
 
 
-def draw_response(response: Response, ax: Any, **style: Any) -> Any:
+def draw_response(response: Response, ax: Any) -> Any:
     if response.y.ndim == 3:
-        return _draw_grid(response, ax, style)
+        return _draw_grid(response, ax)
     axes = one_axes(ax)
     if response.y.ndim == 1:
-        axes.plot(response.t, response.y, **style)
+        axes.plot(response.t, response.y)
     else:
         for name, values in zip(response.outputs, response.y.T, strict=True):
-            axes.plot(response.t, values, **{"label": plain(name), **style})
+            axes.plot(response.t, values, label=plain(name))
     if axes.get_legend_handles_labels()[0]:
         axes.legend()
     axes.set(xlabel="time", ylabel="output")
     return axes
 
 
-def _draw_grid(response: Response, ax: Any, style: dict[str, Any]) -> Any:
+def _draw_grid(response: Response, ax: Any) -> Any:
     _, rows, columns = response.y.shape
     grid = axes_grid(ax, rows, columns, (1 + 3 * columns, 1 + 2 * rows), sharex=True, sharey="row")
     for i, output in enumerate(response.outputs):
         grid[i, 0].set_ylabel(plain(output))
         for j in range(columns):
-            one_axes(grid[i, j]).plot(response.t, response.y[:, i, j], **style)
+            one_axes(grid[i, j]).plot(response.t, response.y[:, i, j])
     for j, name in enumerate(response.inputs):
         grid[0, j].set_title(f"from {plain(name)}")
         grid[-1, j].set_xlabel("time")
@@ -75,7 +76,11 @@ def _draw_to_scale(axes: Axes, t: Floats, values: Floats, like: Floats) -> None:
 
 
 def draw_any_log(log: Log, ax: Any) -> Any:
-    return (draw_log if log.u.ndim == log.y.ndim == 1 else draw_signals)(log, ax)
+    if log.u.ndim > 1 or log.y.ndim > 1:
+        return draw_signals(log, ax)
+    axes = draw_log(log, ax)
+    next(line for line in reversed(axes.lines) if line.get_label() == "logged").set_gid(MAIN)
+    return axes
 
 
 def draw_signals(log: Log, ax: Any, predicted: Floats | None = None) -> Any:
@@ -85,7 +90,7 @@ def draw_signals(log: Log, ax: Any, predicted: Floats | None = None) -> Any:
     for i, (axes, name) in enumerate(zip(outputs, log.outputs, strict=True)):
         axes.plot(log.t, log.y.reshape(log.t.size, -1)[:, i], ".", markersize=3, rasterized=True)
         if predicted is not None:
-            axes.plot(log.t, predicted[:, i], color="C3")
+            axes.plot(log.t, predicted[:, i], color="C3", gid=MAIN)
         axes.set_ylabel(plain(name))
     for name, values in zip(log.inputs, log.u.reshape(log.t.size, -1).T, strict=True):
         inputs.step(log.t, values, where="post", label=plain(name))

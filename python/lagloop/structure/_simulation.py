@@ -74,7 +74,7 @@ class Simulation(Result, dict[str, Floats]):
             *((name, told(changes)) for name, changes in self.switches.items()),
         ]
 
-    def plot(self, *signals: str | list[str], ax: Where = None) -> Panels:
+    def plot(self, *signals: str | list[str], ax: Where = None, **style: object) -> Panels:
         """Draws one panel for each name or list of names, by default for each block, and below them
         the branches of the blocks that switched. Returns the axes."""
-        return cast("Panels", draw(self, ax, signals=signals))
+        return cast("Panels", draw(self, ax, signals=signals, **style))

@@ -13,10 +13,10 @@ ROOT = Path(__file__).parents[1]
 # The index of the cell that draws it.
 KEY_CELLS = {
     "heated-half-space": 3,
-    "pade-realizations": 7,
+    "pade-realizations": 12,
     "reduction-tuning": 1,
     "structures": 1,
-    "wood-berry": 11,
+    "wood-berry": 18,
 }
 
 for name, last in KEY_CELLS.items():

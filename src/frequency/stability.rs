@@ -98,9 +98,16 @@ pub fn stability(system: &System) -> Result<Stability> {
             }
         }
     };
-    let turn = match phase_change(&transfer, (start, end), delay)? {
+    let turn = match phase_change(&transfer, (start, end), delay, &[])? {
         Ok(turn) => turn,
-        Err(omega) => return Ok(Stability::Undamped { omega }),
+        Err(_) => {
+            let mut passed = system.ratio().map(Ratio::removable_roots).unwrap_or_default();
+            passed.retain(|root| root.re.abs() < FINEST * root.im);
+            match phase_change(&transfer, (start, end), delay, &passed)? {
+                Ok(turn) => turn,
+                Err(omega) => return Ok(Stability::Undamped { omega }),
+            }
+        }
     };
     let (variable, per_s) = (transfer.variable, transfer.variable.per_s() as f64);
     let (far, last) = (variable.at(Complex::I), variable.at(on_axis(end)));
@@ -144,18 +151,26 @@ impl Sample for Jet {
 }
 
 /// The change of the characteristic function's phase from its asymptote at the origin to the end
-/// of `range`, or the frequency of a zero that is in the way.
+/// of `range`, or the frequency of a zero that is in the way. The zeros `passed` are on the axis,
+/// and count as left of it.
 fn phase_change(
     transfer: &Transfer,
     range: (f64, f64),
     delay: f64,
+    passed: &[Complex],
 ) -> Result<std::result::Result<f64, f64>> {
     let unit = FRAC_PI_2 / transfer.variable.per_s() as f64;
-    let (mut turn, mut last, mut undamped_at) = (0.0, None::<Complex>, None);
+    let (mut turn, mut last, mut undamped_at) = (PI * passed.len() as f64, None::<Complex>, None);
+    let deflated = |s: Complex| {
+        passed.iter().fold(transfer.characteristic(s), |jet, root| {
+            let factor = s * s + root.im * root.im;
+            Jet::new(jet.value / factor, (jet.slope - jet.value * 2.0 * s / factor) / factor)
+        })
+    };
     walk(
         range,
         delay,
-        |omega| transfer.characteristic(on_axis(omega)),
+        |omega| deflated(on_axis(omega)),
         |omega, jet| {
             let direction = jet.value / rough_norm(jet.value);
             turn += match last.replace(direction) {
@@ -202,7 +217,7 @@ fn neutral_tail(
         return Ok(None);
     }
     let end = far.max(LEAST_TURNS * TAU / delays[0]).min(MOST_TURNS * TAU / delay);
-    let Ok(drift) = phase_change(&difference, (FIRST_LAG / delay, end), delay)? else {
+    let Ok(drift) = phase_change(&difference, (FIRST_LAG / delay, end), delay, &[])? else {
         return Ok(None);
     };
     if drift.abs() > FRAC_PI_2 * (delay / delays[0]).ceil().min(MOST_FACTORS) {

@@ -50,7 +50,7 @@ def test_the_doyle_stein_curve():
 
 def test_a_rule_with_little_margin_warns():
     with pytest.warns(ll.LagloopWarning, match="little margin"):
-        assert 5 < mimo.dclr(COLUMN, 0.3).ms < 50
+        assert 5 < mimo.dclr(COLUMN, 5, "pid", method="B").ms < 50
     assert not mimo.blt(ll.plants.ogunnaike_ray()).warnings, "its outputs' units make its peak"
 
 

@@ -91,12 +91,11 @@ def backed_off(design, factor):
 def test_benchmark_plants(plant, relative, index, least, factor, kc, ti, margin):
     assert np.diag(mimo.rga(plant)) == near(relative)
     assert [mimo.niederlinski(plant), mimo.resiliency(plant)] == near([index, least])
-    with (
-        pytest.warns(ll.LagloopWarning, match="negative")
-        if plant is DL
-        else warnings.catch_warnings()
-    ):
+    with warnings.catch_warnings(action="ignore"):
         design = mimo.blt(plant)
+    doubts = ["negative", "little margin"] if plant is DL else []
+    assert len(design.warnings) == len(doubts)
+    assert all(doubt in " ".join(design.warnings) for doubt in doubts)
     assert design.stable
     assert design.factor == near(factor)
     assert settings(design, "kc", "ti") == near([kc, ti])
@@ -290,8 +289,10 @@ def test_detuning_by_the_relative_gain():
     ],
 )
 def test_dclr(plant, taus, method, expected, pid_is_stable):
-    design = mimo.dclr(plant, taus, method=method)
+    with warnings.catch_warnings(action="ignore"):
+        design = mimo.dclr(plant, taus, method=method)
     assert design.stable
+    assert len(design.warnings) == (plant is WB and method == "B"), "their Ms is 8 and 21"
     assert settings(design, "kc", "ti") == pytest.approx(np.array(expected[:2]), rel=1e-4)
     if pid_is_stable is not None:
         with warnings.catch_warnings(action="ignore"):

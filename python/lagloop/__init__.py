@@ -42,7 +42,7 @@ from ._systems.frequency import (
     nyquist,
     stable_delays,
 )
-from ._systems.half_calculus import half_derivative, half_integral
+from ._systems.calculus import half_derivative, half_integral
 from ._systems.interop import system
 from ._systems.pade import ContinuedFraction, continued_fraction, pade, pade_realization
 from ._systems.realization import Realization, realize, taylor

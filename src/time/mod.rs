@@ -20,9 +20,9 @@ pub use batch::loads::{Loads, quick_to_simulate};
 pub use batch::low_order::{HeldInput, LowOrder, Workspace};
 pub use batch::third_order::{Sampled, State, Tail, ThirdOrder};
 pub use drive::Hold;
-pub use fractional::half_calculus::{half_derivative, half_integral};
-pub use fractional::half_order::realize_for;
+pub use fractional::calculus::{half_derivative, half_integral};
 pub use fractional::powers::power_responses;
+pub use fractional::responses::realize_for;
 pub use metrics::horizon::default_times;
 pub use metrics::{
     StepInfo, absolute_integral, absolute_integrals, largest_size, step_info, total_variation,

@@ -7,7 +7,7 @@ use ndarray::{Array2, Array3, ArrayView2, s};
 
 use super::delay_free::{self, even};
 use super::drive::{Drive, Hold};
-use super::fractional::half_order;
+use super::fractional::responses as fractional;
 use super::impulses;
 use super::stepper::{self, Effort, Segment};
 use super::windowed::Windows;
@@ -143,7 +143,7 @@ pub fn step(system: &System, times: &[f64]) -> Result<Array3<f64>> {
     ordered_times("t", times)?;
     require_room(system, times, system.shape().1)?;
     if system.is_half_order() {
-        return half_order::step(system, times);
+        return fractional::step(system, times);
     }
     let respond = |branch: &Branch, input: usize, times: &[f64]| {
         branch.respond(&Drive::constant(&branch.unit_input(input)), times, rounding_of(times))
@@ -165,7 +165,7 @@ pub fn impulse(system: &System, times: &[f64]) -> Result<(Array3<f64>, bool)> {
     ordered_times("t", times)?;
     require_room(system, times, system.shape().1)?;
     if system.is_half_order() {
-        return half_order::impulse(system, times);
+        return fractional::impulse(system, times);
     }
     let respond = |branch: &Branch, input: usize, times: &[f64]| {
         let silence = vec![0.0; branch.realization.shape().1];
@@ -231,7 +231,7 @@ pub fn simulate(
     let elapsed = since_start();
     if system.is_half_order() {
         let drive = Drive { times: &elapsed, values: inputs.view(), hold, jumps: &[] };
-        return half_order::respond(system, &drive, &elapsed, rounding_of(times));
+        return fractional::respond(system, &drive, &elapsed, rounding_of(times));
     }
     let mut all = Array2::zeros((times.len(), system.shape().0));
     for branch in branches(system)? {

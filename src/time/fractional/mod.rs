@@ -1,6 +1,6 @@
 //! Responses of half-order systems.
 
-pub mod half_calculus;
-pub mod half_order;
+pub mod calculus;
 pub mod powers;
+pub mod responses;
 pub mod tail;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use ndarray::{Array2, Axis};
 
-use super::half_order::{FINE_SPACING, band_for};
+use super::responses::{FINE_SPACING, band_for};
 use crate::error::Result;
 use crate::model::{Realization, Variable};
 use crate::numeric::polynomial::Polynomial;

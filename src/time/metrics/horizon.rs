@@ -9,7 +9,7 @@ use crate::model::System;
 use crate::numeric::threads;
 use crate::pade::corner_range;
 use crate::time::drive::Drive;
-use crate::time::fractional::half_order::rational_for_times;
+use crate::time::fractional::responses::rational_for_times;
 use crate::time::fractional::tail::Tail;
 use crate::time::responses::branches;
 use crate::time::stepper;

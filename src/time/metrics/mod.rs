@@ -12,7 +12,7 @@ use crate::model::System;
 use crate::numeric::chebyshev::{GAUSS, Piece, TERMS};
 use crate::numeric::fma::Fma;
 use crate::time::drive::Drive;
-use crate::time::fractional::half_order::rational_for_times;
+use crate::time::fractional::responses::rational_for_times;
 use crate::time::fractional::tail::Tail;
 use crate::time::responses::{Branch, branches};
 use crate::time::stepper::{self, Effort, Segment};

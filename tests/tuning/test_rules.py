@@ -151,7 +151,7 @@ def test_an_option_that_would_be_ignored_is_refused():
 def test_no_rule_beats_the_robust_optimum(name):
     for controller in ("pi", "pid"):
         found = ll.compare(BATCH[name], controller=controller)
-        assert len(found.table) + len(found.skipped) == 12
+        assert len(found.table) + len(found.skipped) == 15
         assert all("does not apply" in reason for reason in found.skipped.values())
         for method, row in found.table.items():
             assert row["stable"] or "UNSTABLE" in " ".join(found.tunings[method].warnings)

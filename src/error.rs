@@ -114,9 +114,11 @@ pub enum Error {
     #[error("the roots reach ever further right, so none is dominant; pass a region")]
     NoRightmostRoot,
     #[error(
-        "this needs a system that is rational in s, not in sqrt(s); use its .rational() approximation"
+        "this needs a system that is rational in s, not a fractional one; use its .rational() approximation"
     )]
-    HalfOrder,
+    Fractional,
+    #[error("{what} is not supported: {why}")]
+    Unsupported { what: &'static str, why: &'static str },
     #[error("the order is too high for these data: {reason}; lower orders")]
     OrderTooHigh { reason: &'static str },
     #[error("the estimate is unstable, so it is not returned; {hint}")]

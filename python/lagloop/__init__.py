@@ -6,11 +6,13 @@ import typing as _typing
 from ._base.errors import Doubt, InputError, LagloopError, LagloopWarning
 from ._core import (
     PID,
+    FractionalPID,
     Pade,
     System,
     __version__,
     delay,
     diag,
+    diffusion,
     feedback,
     fopdt,
     half_order,
@@ -31,6 +33,12 @@ from ._logs.reader import example_log, read_log
 from ._logs.reader.overview import Columns, read_columns
 from ._storage.files import load, save
 from ._systems.building import minimal, smith_predictor, zpk
+from ._systems.calculus import (
+    fractional_derivative,
+    fractional_integral,
+    half_derivative,
+    half_integral,
+)
 from ._systems.frequency import (
     Bode,
     Margins,
@@ -42,7 +50,6 @@ from ._systems.frequency import (
     nyquist,
     stable_delays,
 )
-from ._systems.calculus import half_derivative, half_integral
 from ._systems.interop import system
 from ._systems.pade import ContinuedFraction, continued_fraction, pade, pade_realization
 from ._systems.realization import Realization, realize, taylor
@@ -101,6 +108,7 @@ __all__ = [
     "Evaluation",
     "Feedforward",
     "Fit",
+    "FractionalPID",
     "FrequencyFit",
     "InputError",
     "LagloopError",
@@ -136,12 +144,15 @@ __all__ = [
     "continued_fraction",
     "delay",
     "diag",
+    "diffusion",
     "evaluate",
     "example_log",
     "feedback",
     "feedforward",
     "fit_frequency",
     "fopdt",
+    "fractional_derivative",
+    "fractional_integral",
     "half_derivative",
     "half_integral",
     "half_order",

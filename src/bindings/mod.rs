@@ -1,6 +1,7 @@
 //! The only part that knows Python: convert, release the interpreter, call, convert.
 
 mod convert;
+mod fractional;
 mod frequency;
 mod identify;
 mod lapack;
@@ -32,6 +33,7 @@ use pyo3::prelude::*;
 mod _core {
     #[pymodule_export]
     use super::{
+        fractional::{PyFilter, PyFractionalPid},
         frequency::{
             bode, gain_sign, has_unstable_poles, margins, measured_margins, nyquist_frequencies,
             stable_delays, stand_in,
@@ -48,8 +50,8 @@ mod _core {
             principal_gains, relative_gains,
         },
         models::{
-            as_system, delay, diag, feedback, fopdt, from_roots, half_order, is_improper, is_zero,
-            lowest_order, matrix, sopdt, split_delay, ss, tf, written_out,
+            as_system, delay, diag, diffusion, feedback, fopdt, from_roots, half_order,
+            is_improper, is_zero, lowest_order, matrix, sopdt, split_delay, ss, tf, written_out,
         },
         moves::{holding_inputs, predict_move},
         operating::{local_factors, local_plants},
@@ -72,7 +74,7 @@ mod _core {
         table::{PyRecords, sheets},
         threads::set_threads,
         time::{
-            PyDiscrete, default_times, half_calculus, impulse, simulate, step, step_info,
+            PyDiscrete, calculus, default_times, impulse, simulate, step, step_info,
             total_variation,
         },
         tune::{PyMethod, evaluate, sweep},

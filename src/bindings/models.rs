@@ -56,6 +56,19 @@ pub fn half_order(
     Ok(PySystem(tf(num, den, delay)?.0.read_in_root()))
 }
 
+/// Diffusion into a half-space, ``exp(-sqrt(time*s))``.
+///
+/// ``time`` is the square of the depth over the diffusivity.
+///
+/// Examples
+/// --------
+/// >>> ll.diffusion(20)
+/// exp(-sqrt(20 s))
+#[pyfunction]
+pub fn diffusion(#[pyo3(from_py_with = named::time)] time: f64) -> PyResult<PySystem> {
+    guarded(|| System::diffusion(time).map(PySystem))
+}
+
 /// First order plus dead time: ``gain * exp(-delay*s) / (tau*s + 1)``.
 ///
 /// Examples
@@ -258,6 +271,9 @@ pub fn lowest_order(py: Python, system: &PySystem, tolerance: Option<f64>) -> Py
 /// The transfer function of a small state space with one input and one output.
 #[pyfunction]
 pub fn written_out(system: &PySystem) -> PyResult<Option<PySystem>> {
+    if system.0.has_any_order() {
+        return Ok(Some(PySystem(system.0.clone())));
+    }
     let (inner, variable) = system.0.in_own_variable();
     guarded(|| Ok(inner.as_ratio().map(|ratio| PySystem(variable.read(ratio.into())))))
 }

@@ -29,7 +29,7 @@ macro_rules! arguments {
 }
 
 arguments! {
-    b band bandwidth bound c count delay derivative_filter gain kc kd ki kp lag lead m minute ms
+    b band bandwidth bound c count delay derivative_filter derivative_order gain integral_order time kc kd ki kp lag lead m minute ms
     n omega order repeats_per_minute sample_time settling_band tau tau1 tau2 td terms tf ti
     tolerance
 }

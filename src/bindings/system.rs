@@ -9,6 +9,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PySlice, PyTuple};
 
 use super::convert::{detached, guarded, operand};
+use super::fractional::PyFilter;
 use super::named;
 use super::state;
 use crate::error::Result;
@@ -18,7 +19,7 @@ use crate::numeric::Complex;
 
 /// A linear system with exact delays. It is immutable.
 ///
-/// Make one with `tf`, `fopdt`, `sopdt`, `ss`, `delay`, `s`, `PID`, `matrix` or `diag`, and combine
+/// Make one with `tf`, `fopdt`, `sopdt`, `ss`, `delay`, `s`, `diffusion`, `PID`, `matrix` or `diag`, and combine
 /// systems and numbers with ``+ - * / **`` and `feedback`. ``G * C`` is a series connection in which
 /// the signal passes ``C`` first. ``G(s)`` evaluates, and ``G[i, j]`` picks outputs and inputs.
 #[pyclass(name = "System", module = "lagloop", frozen, subclass)]
@@ -123,21 +124,34 @@ impl PySystem {
         self.0.is_half_order()
     }
 
-    /// For a half-order system: one that is rational in s, with the same delays and steady gain.
+    /// Whether the system has a power of s that is not whole, or a `diffusion`.
+    #[getter]
+    fn is_fractional(&self) -> bool {
+        self.0.is_fractional()
+    }
+
+    /// For a fractional system: one that is rational in s, with the same delays.
     ///
     /// Its relative error is about ``tolerance`` for the frequencies in ``band``, a pair that by
-    /// default reaches three decades past the corners.
-    #[pyo3(signature = (*, band = None, tolerance = 1e-5))]
+    /// default reaches three decades past the corners, and its steady gain is exact.
+    ///
+    /// With an ``order`` it is instead Oustaloup's short filter, with so many states for each
+    /// fractional power, and its attribute ``error`` has the largest relative error in the band.
+    #[pyo3(signature = (*, band = None, tolerance = 1e-5, order = None))]
     fn rational(
         &self,
         py: Python,
         band: Option<[f64; 2]>,
         #[pyo3(from_py_with = named::tolerance)] tolerance: f64,
-    ) -> PyResult<Self> {
-        let band = guarded(|| {
-            crate::pade::Band::for_frequencies(&self.0, band.map(Into::into), tolerance)
-        })?;
-        detached(py, || crate::pade::rational_approximation(&self.0, band).map(Self))
+        #[pyo3(from_py_with = named::order)] order: Option<i64>,
+    ) -> Outcome {
+        let band = band.map(Into::into);
+        if let Some(order) = order {
+            return PyFilter::object(py, &self.0, band, order);
+        }
+        let band = guarded(|| crate::pade::Band::for_frequencies(&self.0, band, tolerance))?;
+        detached(py, || crate::pade::rational_approximation(&self.0, band).map(Self))?
+            .into_py_any(py)
     }
 
     /// The different delays anywhere in the system, shortest first.
@@ -207,7 +221,7 @@ impl PySystem {
     }
 
     /// The system with every delay, internal ones too, replaced by its ``[order/order]`` Padé
-    /// approximant. A half-order system is made `rational` first.
+    /// approximant. A fractional system is made `rational` first.
     fn approximate(
         &self,
         py: Python,
@@ -301,7 +315,7 @@ impl PySystem {
 
     fn __pow__(&self, exponent: f64, _modulo: Option<i64>) -> PyResult<Self> {
         if exponent.fract() != 0.0 {
-            return guarded(|| self.0.half_power(exponent).map(Self));
+            return guarded(|| self.0.real_power(exponent).map(Self));
         }
         guarded(|| self.0.power(exponent as i64).map(Self))
     }

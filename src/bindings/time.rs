@@ -88,17 +88,18 @@ pub fn total_variation(py: Python, system: &PySystem) -> PyResult<f64> {
     detached(py, || time::total_variation(&system.0))
 }
 
-/// The half-integral or, with `caputo` given, the half-derivative.
+/// The integral or, with `caputo` given, the derivative.
 #[pyfunction]
-pub fn half_calculus<'py>(
+pub fn calculus<'py>(
     values: PyReadonlyArray1<'py, f64>,
     t: PyReadonlyArray1<f64>,
+    #[pyo3(from_py_with = super::named::order)] order: f64,
     caputo: Option<bool>,
 ) -> PyResult<Bound<'py, PyArray1<f64>>> {
     let (py, values, times) = (values.py(), values.as_slice()?, t.as_slice()?);
     let work = || match caputo {
-        Some(caputo) => time::half_derivative(values, times, caputo),
-        None => time::half_integral(values, times),
+        Some(caputo) => time::fractional_derivative(values, times, order, caputo),
+        None => time::fractional_integral(values, times, order),
     };
     Ok(detached(py, work)?.into_pyarray(py))
 }

@@ -73,6 +73,10 @@ impl Transfer<'_> {
     /// A bound on the gain around the delayed internal loops. Below 1 they add no turn of phase.
     pub(super) fn recycle_bound(&self, omega: f64) -> f64 {
         match &self.kind {
+            Kind::Powers(powers) => {
+                let [_, principal, delayed] = powers.sizes(omega);
+                delayed / principal
+            }
             Kind::Ratio { ratio, .. } if omega.is_infinite() => {
                 let degree = ratio.den().degree();
                 let top = |p: &Polynomial| p.coefficient(degree).abs();
@@ -92,6 +96,10 @@ impl Transfer<'_> {
     /// A bound on the gain itself. With one delay outside every loop it is the gain.
     pub(super) fn gain_bound(&self, omega: f64) -> f64 {
         let bound = match &self.kind {
+            Kind::Powers(powers) => {
+                let [num, principal, delayed] = powers.sizes(omega);
+                (principal > delayed).then(|| num / (principal - delayed))
+            }
             Kind::Ratio { ratio, .. } => {
                 let PartSizes { num, principal, delayed } = part_sizes(ratio, self.variable, omega);
                 (principal > delayed).then(|| num / (principal - delayed))

@@ -41,7 +41,15 @@ pub fn evaluate(system: &System, points: &[Complex]) -> Result<Array3<Complex>> 
         return Err(Error::argument("s", "finite", format_args!("{point}")));
     }
     let mut values = match &inner.form {
-        Form::HalfOrder(_) => return Err(Error::HalfOrder),
+        Form::HalfOrder(_) => return Err(Error::Fractional),
+        Form::Powers(elements) => {
+            let mut values = Array3::zeros(shape);
+            for ((i, j), element) in elements.indexed_iter() {
+                let each = careful_values(&Transfer::of_powers(element), points);
+                values.slice_mut(s![.., i, j]).assign(&ndarray::aview1(&each));
+            }
+            values
+        }
         Form::Elements(elements) if elements.len() == 1 => {
             let values = ratio_values(&elements[[0, 0]], variable, points);
             Array3::from_shape_vec(shape, values).expect("one value a point")
@@ -133,16 +141,20 @@ fn careful_value(transfer: &Transfer, s: Complex) -> Complex {
     if value.is_finite() { value } else { POLE }
 }
 
+fn careful_values(transfer: &Transfer, points: &[Complex]) -> Vec<Complex> {
+    let mut values = Vec::with_capacity(points.len());
+    for batch in points.chunks(BATCH_POINTS) {
+        values.extend(threads::map(batch, batch.len() > THREADED_POINTS, |&s| {
+            careful_value(transfer, s)
+        }));
+    }
+    values
+}
+
 fn ratio_values(ratio: &Ratio, variable: Variable, points: &[Complex]) -> Vec<Complex> {
     let transfer = Transfer::of_ratio_in(ratio, variable);
     if variable == Variable::Root {
-        let mut values = Vec::with_capacity(points.len());
-        for batch in points.chunks(BATCH_POINTS) {
-            values.extend(threads::map(batch, batch.len() > THREADED_POINTS, |&s| {
-                careful_value(&transfer, s)
-            }));
-        }
-        return values;
+        return careful_values(&transfer, points);
     }
     let Kind::Ratio { num, den, .. } = &transfer.kind else { unreachable!() };
     let series_radius = num.series_radius().max(den.series_radius());

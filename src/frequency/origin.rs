@@ -7,6 +7,7 @@ use ndarray::Array2;
 use super::evaluate::transfer_matrix;
 use super::transfer::{Kind, Transfer};
 use crate::error::Result;
+use crate::model::powers::PowerRatio;
 use crate::model::{Form, Ratio, Realization, System, Variable};
 use crate::numeric::{Complex, on_axis};
 
@@ -22,6 +23,9 @@ impl Transfer<'_> {
     pub fn origin_radius(&self) -> Result<f64> {
         /// A series in √s nears its first term half as fast, so its radius is taken smaller.
         const HALF_ORDER_SHARE: f64 = 0.01;
+        if let Kind::Powers(powers) = &self.kind {
+            return Ok(powers.origin_radius());
+        }
         let radius = self.own_radius()?;
         Ok(if self.variable == Variable::S { radius } else { HALF_ORDER_SHARE * radius * radius })
     }
@@ -35,7 +39,22 @@ impl Transfer<'_> {
                 .radius
                 .min(ratio.den().leading_in(self.variable).radius),
             Kind::Realized(realization) => slow_modes(realization, self.variable)?.radius,
+            Kind::Powers(powers) => powers.first_bend(),
         })
+    }
+
+    /// The frequency at which the system first departs from a power of s.
+    pub fn first_bend(&self) -> Result<f64> {
+        Ok(self.own_radius()?.powi(self.variable.per_s() as i32))
+    }
+
+    /// The power of s that the system tends to at the origin, read at a frequency near it.
+    pub(super) fn power_at_origin(&self, omega: f64) -> f64 {
+        let (s, per_s) = (on_axis(omega), self.variable.per_s() as f64);
+        match &self.kind {
+            Kind::Powers(powers) => powers.ratio.at_origin().order,
+            _ => (per_s * s * self.log_slope(s)).re.round() / per_s,
+        }
     }
 
     /// The sign of the numerator just right of the origin, for a denominator that is positive far
@@ -47,6 +66,10 @@ impl Transfer<'_> {
             Kind::Ratio { ratio, .. } => {
                 ratio.num().leading_in(self.variable).coefficient
                     * ratio.principal().leading().signum()
+            }
+            Kind::Powers(powers) => {
+                powers.ratio.num().at_origin().coefficient
+                    * powers.ratio.den().top().coefficient.signum()
             }
             Kind::Realized(_) => {
                 self.fraction((NEAR_ORIGIN * finite_or_one(self.origin_radius()?)).into())
@@ -71,6 +94,8 @@ pub fn asymptote(system: &System) -> Result<(f64, f64)> {
     let gain = dc_gain(system)?[[0, 0]];
     if gain.is_finite() {
         return Ok((0.0, gain));
+    } else if let Some(term) = system.power_ratio().map(PowerRatio::at_origin) {
+        return Ok((term.order, term.coefficient));
     }
     let transfer = Transfer::new(system)?;
     let (inner, variable) = system.in_own_variable();
@@ -122,7 +147,8 @@ fn slow_modes(realization: &Realization, variable: Variable) -> Result<SlowModes
 pub fn dc_gain(system: &System) -> Result<Array2<f64>> {
     let (system, variable) = system.in_own_variable();
     match &system.form {
-        Form::HalfOrder(_) => Err(crate::error::Error::HalfOrder),
+        Form::HalfOrder(_) => Err(crate::error::Error::Fractional),
+        Form::Powers(elements) => Ok(elements.map(power_limit)),
         Form::Elements(elements) => Ok(elements.map(|ratio| ratio_limit(ratio, variable))),
         Form::Realized(realization) => {
             let at = |x: Complex| transfer_matrix(realization, variable, x);
@@ -135,6 +161,14 @@ pub fn dc_gain(system: &System) -> Result<Array2<f64>> {
             };
             Ok(Array2::from_shape_vec(system.shape(), limits).expect("one limit an element"))
         }
+    }
+}
+
+fn power_limit(ratio: &PowerRatio) -> f64 {
+    match ratio.at_origin() {
+        term if term.order > 0.0 => 0.0,
+        term if term.order < 0.0 => f64::INFINITY.copysign(term.coefficient),
+        term => term.coefficient,
     }
 }
 
@@ -182,15 +216,19 @@ fn limits_by_contour(at: impl Fn(Complex) -> Vec<Complex>, radius: f64) -> Vec<f
     (0..samples[0].len()).map(limit).collect()
 }
 
-/// The first odd power of √s in the series of a stable half-order system with one input and one
-/// output, up to the fifth, with its coefficient. It sets how slowly the step response settles.
-pub fn first_odd_term(system: &System) -> Result<Option<(i32, f64)>> {
+/// The first power that is not whole in the series of a stable fractional system with one input and
+/// one output, if it is below the third, with its coefficient. It sets how slowly the step response
+/// settles.
+pub fn first_fractional_term(system: &System) -> Result<Option<(f64, f64)>> {
     /// On the circle. The aliasing is about `WIDE_SHARE` to this power.
     const POINTS: usize = 48;
     /// The circle is wide, so that the fifth power still stands clear of rounding.
     const WIDE_SHARE: f64 = 0.2;
     /// A term below this share of the values is rounding error.
     const NOISE: f64 = 1e-12;
+    if let Some(ratio) = system.power_ratio() {
+        return Ok(ratio.first_fractional_term(3.0).map(|term| (term.order, term.coefficient)));
+    }
     let (inner, variable) = system.in_own_variable();
     let radius = WIDE_SHARE * finite_or_one(Transfer::new(system)?.own_radius()?);
     let realization = inner.realization()?;
@@ -215,5 +253,5 @@ pub fn first_odd_term(system: &System) -> Result<Option<(i32, f64)>> {
     let first = [1, 3, 5].into_iter().map(term).find(|term| term.1.abs() > NOISE * size);
     Ok(first
         .filter(|_| variable == Variable::Root)
-        .map(|(power, scaled)| (power, scaled / radius.powi(power))))
+        .map(|(power, scaled)| (0.5 * f64::from(power), scaled / radius.powi(power))))
 }

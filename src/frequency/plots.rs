@@ -41,6 +41,8 @@ pub fn bode_frequencies(system: &System) -> Result<Vec<f64>> {
     /// The plot reaches at least these factors past the outer corners, to show both asymptotes.
     const BELOW_CORNERS: f64 = 20.0;
     const ABOVE_CORNERS: f64 = 5.0;
+    /// A fractional bend can take tens of decades to end, and is shown from this share of it.
+    const BELOW_BROAD_BEND: f64 = 1e-3;
     /// Dense enough for straight lines to look like a curve.
     const PER_DECADE: f64 = 100.0;
     let (mut corners, mut delay) = (Vec::new(), 0.0f64);
@@ -48,8 +50,8 @@ pub fn bode_frequencies(system: &System) -> Result<Vec<f64>> {
         let element = system.element(i, j);
         let transfer = Transfer::new(&element)?;
         corners.extend(transfer.corners()?);
-        corners
-            .extend(Some(transfer.origin_radius()?).filter(|r| r.is_finite()).map(Complex::from));
+        let radius = transfer.origin_radius()?.max(BELOW_BROAD_BEND * transfer.first_bend()?);
+        corners.extend(Some(radius).filter(|radius| radius.is_finite()).map(Complex::from));
         delay = delay.max(transfer.longest_delay());
     }
     let (low, high) = span(&corners, delay);
@@ -103,8 +105,7 @@ pub fn unwrapped_phase(system: &System, omega: &[f64], values: &[Complex]) -> Re
     if first.num.value == Complex::ZERO {
         return Ok(vec![0.0; omega.len()]);
     }
-    let per_s = transfer.variable.per_s() as f64;
-    let power = (per_s * on_axis(start) * transfer.log_slope(on_axis(start))).re.round() / per_s;
+    let power = transfer.power_at_origin(start);
     let mut last = Complex::cis(power * FRAC_PI_2);
     let mut phase = power * FRAC_PI_2;
     if (direction(&first) * last.conj()).re < 0.0 {

@@ -13,6 +13,7 @@ use ndarray::{Array2, s};
 
 use super::envelope::{Envelope, by_source, span};
 use super::origin::finite_or_one;
+use super::power_stability::power_stability;
 use super::transfer::{Kind, Transfer};
 use super::walk::{FINEST, Sample, steepest, walk};
 use crate::error::{Error, Result};
@@ -69,8 +70,9 @@ pub fn stability(system: &System) -> Result<Stability> {
     const PAST_UNDAMPED: f64 = 1.1;
     /// This much further out, the characteristic function is close to its high-frequency limit.
     const FAR_ABOVE: f64 = 100.0;
-    /// A count further than this from a whole number means that the walk lost the phase.
-    const COUNT_TOLERANCE: f64 = 0.25;
+    if system.has_any_order() {
+        return worst_of_elements(system);
+    }
     if let Some(modes) = without_removable_poles(system)? {
         return stability(&modes);
     }
@@ -116,17 +118,33 @@ pub fn stability(system: &System) -> Result<Stability> {
         (per_s * on_axis(start) * transfer.characteristic(on_axis(start)).log_slope()).re.round();
     let count = (roots.len() as f64 - at_origin) / (2.0 * per_s)
         - (turn + still_to_come - recycled_phase) / PI;
-    if (count - count.round()).abs() > COUNT_TOLERANCE || count < -0.5 || count.is_nan() {
-        return Err(Error::NoConvergence { what: "the count of unstable poles" });
-    }
-    let removable = system.ratio().filter(|_| count > 0.5).map(Ratio::removable_roots);
+    let count = whole_count(count)?;
+    let removable = system.ratio().filter(|_| count > 0).map(Ratio::removable_roots);
     let growing = removable.iter().flatten().filter(|root| root.re > 0.0);
     let no_poles: usize = growing.map(|root| 1 + usize::from(root.im > 0.0)).sum();
-    Ok(match (count.round() as usize).saturating_sub(no_poles) {
+    Ok(match count.saturating_sub(no_poles) {
         0 if at_origin > 0.0 && !transfer.cancels_by_delays() => Stability::ModeAtOrigin,
         0 => Stability::Stable,
         poles => Stability::Unstable { poles },
     })
+}
+
+pub(super) fn whole_count(count: f64) -> Result<usize> {
+    /// A count further than this from a whole number means that the walk lost the phase.
+    const TOLERANCE: f64 = 0.25;
+    if (count - count.round()).abs() > TOLERANCE || count < -0.5 || count.is_nan() {
+        return Err(Error::NoConvergence { what: "the count of unstable poles" });
+    }
+    Ok(count.round() as usize)
+}
+
+/// The first verdict that is not stable, among the elements of a system of any order.
+fn worst_of_elements(system: &System) -> Result<Stability> {
+    let elements = system.as_powers()?;
+    let mut verdicts = elements.iter().map(power_stability);
+    verdicts
+        .find(|verdict| !matches!(verdict, Ok(Stability::Stable)))
+        .unwrap_or(Ok(Stability::Stable))
 }
 
 /// A system with the same modes, if the denominator is a polynomial with removable roots. The walk
@@ -160,28 +178,36 @@ fn phase_change(
     passed: &[Complex],
 ) -> Result<std::result::Result<f64, f64>> {
     let unit = FRAC_PI_2 / transfer.variable.per_s() as f64;
-    let (mut turn, mut last, mut undamped_at) = (PI * passed.len() as f64, None::<Complex>, None);
-    let deflated = |s: Complex| {
+    let deflated = |omega: f64| {
+        let s = on_axis(omega);
         passed.iter().fold(transfer.characteristic(s), |jet, root| {
             let factor = s * s + root.im * root.im;
             Jet::new(jet.value / factor, (jet.slope - jet.value * 2.0 * s / factor) / factor)
         })
     };
-    walk(
-        range,
-        delay,
-        |omega| deflated(on_axis(omega)),
-        |omega, jet| {
-            let direction = jet.value / rough_norm(jet.value);
-            turn += match last.replace(direction) {
-                Some(last) => (direction * last.conj()).arg(),
-                None => direction.arg() - unit * (direction.arg() / unit).round(),
-            };
-            if rough_norm(jet.value) < 2.0 * FINEST * omega * rough_norm(jet.slope) {
-                undamped_at.get_or_insert(omega);
-            }
-        },
-    )?;
+    let past_asymptote = |first: Complex| first.arg() - unit * (first.arg() / unit).round();
+    follow_phase(range, delay, deflated, |first| past_asymptote(first) + PI * passed.len() as f64)
+}
+
+/// The phase of a function at the end of `range`, or the frequency of a zero that is in the way.
+/// `initial` gives the phase of its first value.
+pub(super) fn follow_phase(
+    range: (f64, f64),
+    delay: f64,
+    function: impl Fn(f64) -> Jet,
+    initial: impl Fn(Complex) -> f64,
+) -> Result<std::result::Result<f64, f64>> {
+    let (mut turn, mut last, mut undamped_at) = (0.0, None::<Complex>, None);
+    walk(range, delay, function, |omega, jet| {
+        let direction = jet.value / rough_norm(jet.value);
+        turn += match last.replace(direction) {
+            Some(last) => (direction * last.conj()).arg(),
+            None => initial(direction),
+        };
+        if rough_norm(jet.value) < 2.0 * FINEST * omega * rough_norm(jet.slope) {
+            undamped_at.get_or_insert(omega);
+        }
+    })?;
     Ok(undamped_at.map_or(Ok(turn), Err))
 }
 
@@ -247,6 +273,7 @@ impl Transfer<'_> {
     fn characteristic_delay(&self) -> f64 {
         match &self.kind {
             Kind::Ratio { ratio, .. } => ratio.den().longest_delay(),
+            Kind::Powers(powers) => powers.ratio.den().most(|term| term.delay),
             Kind::Realized(realization) => realization.longest_path_delay(),
         }
     }
@@ -282,7 +309,7 @@ impl Transfer<'_> {
     fn changes_sign(&self) -> bool {
         let sign = match &self.kind {
             Kind::Ratio { ratio, .. } => ratio.principal().leading().signum(),
-            Kind::Realized(_) => 1.0,
+            Kind::Realized(_) | Kind::Powers(_) => 1.0,
         };
         sign * self.characteristic(Complex::ZERO).value.re <= 0.0
     }
@@ -292,6 +319,7 @@ impl Transfer<'_> {
     fn recycled_phase(&self, omega: f64) -> Result<f64> {
         let s = on_axis(omega);
         match &self.kind {
+            Kind::Powers(_) => Err(Error::Fractional),
             Kind::Ratio { ratio, .. } => {
                 let power = if omega > 1.0 { ratio.principal().degree() } else { 0 };
                 let principal = ratio.principal().shrunk_jet(self.variable.at(s), power).value;

@@ -292,9 +292,10 @@ impl Survey {
         /// With several it need never repeat, so this many turns are taken as a sample.
         const SAMPLED_TURNS: f64 = 300.0;
         let mut survey = Self::empty(scope);
-        let limit = match open.ratio() {
-            Some(ratio) => ratio.high_frequency_limit().map(System::from),
-            None => Some(System::from(open.realization()?.high_frequency_limit()).visible()?),
+        let limit = match (open.ratio(), open.power_ratio()) {
+            (Some(ratio), _) => ratio.high_frequency_limit().map(System::from),
+            (_, Some(ratio)) => ratio.high_frequency_limit().map(System::from),
+            _ => Some(System::from(open.realization()?.high_frequency_limit()).visible()?),
         };
         let Some(limit) = limit else {
             survey.note_limit(0.0, f64::INFINITY);

@@ -9,7 +9,9 @@ use std::borrow::Cow;
 use ndarray::Array2;
 
 use super::cascade::Cascade;
-use crate::error::Result;
+use super::powers::{self, Powers};
+use crate::error::{Error, Result};
+use crate::model::powers::PowerRatio;
 use crate::model::{Quasi, Ratio, Realization, System, Variable};
 use crate::numeric::jet::Jet;
 use crate::numeric::lu::{Entry, eliminate};
@@ -114,6 +116,7 @@ pub fn delay_jet(delay: f64, s: Complex) -> Jet {
 pub(super) enum Kind<'a> {
     Ratio { ratio: &'a Ratio, num: Part<'a>, den: Part<'a> },
     Realized(Cow<'a, Realization>),
+    Powers(Powers<'a>),
 }
 
 /// The numerator is that of the first output and input; the denominator is the whole system's
@@ -128,6 +131,11 @@ pub struct Transfer<'a> {
 
 impl<'a> Transfer<'a> {
     pub fn new(system: &'a System) -> Result<Self> {
+        if let Some(ratio) = system.power_ratio() {
+            return Ok(Self::of_powers(ratio));
+        } else if system.has_any_order() {
+            return Err(Error::Fractional);
+        }
         let (system, variable) = system.in_own_variable();
         Ok(match system.ratio() {
             Some(ratio) => Self::of_ratio_in(ratio, variable),
@@ -142,6 +150,17 @@ impl<'a> Transfer<'a> {
                 Self { kind, variable, lone_delay: None, cascade }
             }
         })
+    }
+
+    pub(super) fn of_powers(ratio: &'a PowerRatio) -> Self {
+        let [num, den] = [ratio.num(), ratio.den()].map(|part| part.groups().count());
+        let lone_delay = ((num, den) == (1, 1)).then(|| ratio.num().terms()[0].delay);
+        Self {
+            kind: Kind::Powers(Powers::new(ratio)),
+            variable: Variable::S,
+            lone_delay,
+            cascade: None,
+        }
     }
 
     pub fn of_ratio(ratio: &'a Ratio) -> Self {
@@ -171,6 +190,10 @@ impl<'a> Transfer<'a> {
                 }
                 Fraction { num: top, den: bottom }
             }
+            Kind::Powers(powers) => {
+                let [num, den] = powers.parts(s);
+                Fraction { num, den }
+            }
             Kind::Realized(realization) => {
                 if let Some(cascade) = &self.cascade {
                     return cascade
@@ -198,7 +221,9 @@ impl<'a> Transfer<'a> {
     /// The characteristic function alone.
     #[inline]
     pub fn characteristic(&self, s: Complex) -> Jet {
-        if let Kind::Ratio { den, .. } = &self.kind {
+        if let Kind::Powers(powers) = &self.kind {
+            return powers.characteristic(s);
+        } else if let Kind::Ratio { den, .. } = &self.kind {
             let jet = den.jet(s, variable_jet(self.variable, s));
             if jet.is_finite() {
                 return jet;
@@ -214,11 +239,14 @@ impl<'a> Transfer<'a> {
                 ratio.num().longest_delay().max(ratio.den().longest_delay())
             }
             Kind::Realized(realization) => realization.longest_path_delay(),
+            Kind::Powers(Powers { ratio, .. }) => {
+                ratio.num().most(|term| term.delay).max(ratio.den().most(|term| term.delay))
+            }
         }
     }
 
     pub fn has_a_cut(&self) -> bool {
-        self.variable == Variable::Root
+        self.variable == Variable::Root || matches!(self.kind, Kind::Powers(_))
     }
 
     /// The number of states, or the highest degree.
@@ -226,14 +254,17 @@ impl<'a> Transfer<'a> {
         match &self.kind {
             Kind::Ratio { ratio, .. } => ratio.den().degree().max(ratio.num().degree()),
             Kind::Realized(realization) => realization.states,
+            Kind::Powers(powers) => powers.ratio.den().top().order.ceil() as usize,
         }
     }
 
-    /// The roots of the part of the denominator that has no delay, in the system's variable.
+    /// The roots of the part of the denominator that has no delay, in the system's variable. For any
+    /// order, the corners of the denominator.
     pub fn principal_roots(&self) -> Result<Vec<Complex>> {
         match &self.kind {
             Kind::Ratio { ratio, .. } => ratio.principal().roots(),
             Kind::Realized(realization) => realization.delay_free_poles(),
+            Kind::Powers(powers) => powers::corners(powers.ratio.den()),
         }
     }
 
@@ -244,6 +275,8 @@ impl<'a> Transfer<'a> {
             for polynomial in ratio.den().polynomials().skip(1).chain(ratio.num().polynomials()) {
                 roots.extend(polynomial.roots()?);
             }
+        } else if let Kind::Powers(powers) = &self.kind {
+            roots.extend(powers::corners(powers.ratio.num())?);
         }
         Ok(self.as_corners(roots))
     }

@@ -4,11 +4,11 @@ use std::borrow::Cow;
 
 use ndarray::Array2;
 
-use super::SAFE_DEGREE;
 use super::ratio::Ratio;
 use super::realization::Realization;
 use super::realize::realize_after;
 use super::system::{Form, System, require_elements};
+use super::{SAFE_DEGREE, powers};
 use crate::error::{Error, Result};
 
 /// Past this many terms a product is cheaper as a cascade.
@@ -25,6 +25,7 @@ impl System {
             return Err(left.mismatch("multiply", &right, ""));
         }
         let product = match (&left.form, &right.form) {
+            (Form::Powers(_), _) | (_, Form::Powers(_)) => powers::product(&left, &right)?,
             (Form::Elements(a), Form::Elements(b)) if multiplies_cleanly(a, b) => {
                 multiply_elements(a, b)?
             }
@@ -57,6 +58,7 @@ impl System {
             return Err(self.mismatch("add", other, if scalar { hint } else { "" }));
         }
         let sum = match (&self.form, &other.form) {
+            (Form::Powers(_), _) | (_, Form::Powers(_)) => powers::sum(self, other)?,
             (Form::Elements(a), Form::Elements(b))
                 if a.iter().zip(b).all(|(a, b)| stays_small(a, b)) =>
             {
@@ -116,6 +118,7 @@ impl System {
             Ok(forward[[0, 0]].feedback(&back[[0, 0]])?.into())
         };
         let closed = match (self.ratio(), back.ratio()) {
+            _ if self.has_any_order() || back.has_any_order() => powers::closed_loop(self, &back)?,
             (Some(forward), Some(back)) if !hides(forward, back) => forward.feedback(back)?.into(),
             _ => {
                 let identity = Self::constant(1.0).repeated(outputs)?.into_owned();

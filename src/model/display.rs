@@ -2,8 +2,10 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::{Form, Quasi, Ratio, System, Variable};
-use crate::numeric::polynomial::Polynomial;
+use ndarray::Array2;
+
+use super::powers::{Power, PowerSum};
+use super::{Form, Ratio, System, Variable};
 use crate::numeric::text::significant;
 
 const DIGITS: usize = 6;
@@ -33,28 +35,28 @@ fn scaled(factor: String, symbol: &str) -> String {
     }
 }
 
-fn monomials(polynomial: &Polynomial, variable: Variable) -> impl Iterator<Item = String> {
-    let powers = polynomial.coefficients().iter().enumerate().rev();
-    powers.filter(|(_, c)| **c != 0.0).map(move |(power, &c)| {
-        let symbol = match (power / variable.per_s(), power % variable.per_s()) {
-            (0, 0) => String::new(),
-            (0, _) => "sqrt(s)".into(),
-            (1, 0) => "s".into(),
-            (whole, 0) => format!("s^{whole}"),
-            (whole, _) => format!("s^{whole}.5"),
-        };
-        scaled(significant(c, DIGITS), &symbol)
-    })
+fn monomial(term: &Power) -> String {
+    let symbol = match significant(term.order, DIGITS).as_str() {
+        "0" => String::new(),
+        "0.5" => "sqrt(s)".into(),
+        "1" => "s".into(),
+        order => format!("s^{order}"),
+    };
+    scaled(significant(term.coefficient, DIGITS), &symbol)
 }
 
-fn summands(quasi: &Quasi, variable: Variable) -> Vec<String> {
+fn summands(sum: &PowerSum) -> Vec<String> {
     let mut parts = Vec::new();
-    for term in quasi.terms() {
-        if term.delay == 0.0 {
-            parts.extend(monomials(&term.polynomial, variable));
-        } else {
-            let delay = format!("exp(-{})", scaled(significant(term.delay, DIGITS), "s"));
-            parts.push(scaled(grouped(monomials(&term.polynomial, variable).collect()), &delay));
+    for group in sum.groups() {
+        let (Power { delay, depth, .. }, monomials) = (group[0], group.iter().rev().map(monomial));
+        let times_s = |time: f64| scaled(significant(time, DIGITS), "s");
+        let factors = [
+            (delay > 0.0).then(|| format!("exp(-{})", times_s(delay))),
+            (depth > 0.0).then(|| format!("exp(-sqrt({}))", times_s(depth * depth))),
+        ];
+        match Vec::from_iter(factors.into_iter().flatten()).join(" ").as_str() {
+            "" => parts.extend(monomials),
+            factors => parts.push(scaled(grouped(monomials.collect()), factors)),
         }
     }
     parts
@@ -67,8 +69,11 @@ fn grouped(parts: Vec<String>) -> String {
 }
 
 fn formula(ratio: &Ratio, variable: Variable) -> String {
-    let (num, den) =
-        (summands(ratio.num(), variable), join_signed(summands(ratio.den(), variable).into_iter()));
+    quotient(&PowerSum::of_quasi(ratio.num(), variable), &PowerSum::of_quasi(ratio.den(), variable))
+}
+
+fn quotient(num: &PowerSum, den: &PowerSum) -> String {
+    let (num, den) = (summands(num), join_signed(summands(den).into_iter()));
     match den.as_str() {
         "1" => join_signed(num.into_iter()),
         _ if den.contains(' ') => format!("{} / ({den})", grouped(num)),
@@ -77,6 +82,14 @@ fn formula(ratio: &Ratio, variable: Variable) -> String {
 }
 
 impl System {
+    fn write_all(&self, f: &mut Formatter, texts: &Array2<String>) -> fmt::Result {
+        if self.is_scalar() {
+            return write!(f, "{}", texts[[0, 0]]);
+        }
+        write!(f, "{}x{} system", texts.nrows(), texts.ncols())?;
+        texts.indexed_iter().try_for_each(|(place, text)| self.write_element(f, place, text))
+    }
+
     fn write_element(&self, f: &mut Formatter, (i, j): (usize, usize), text: &str) -> fmt::Result {
         let name = |names: &Option<Vec<String>>, k: usize| {
             names.as_ref().map_or(k.to_string(), |names| names[k].clone())
@@ -90,16 +103,8 @@ impl Display for System {
         let ((outputs, inputs), (inner, variable)) = (self.shape(), self.in_own_variable());
         match &inner.form {
             Form::HalfOrder(_) => Err(fmt::Error),
-            Form::Elements(elements) if self.is_scalar() => {
-                write!(f, "{}", formula(&elements[[0, 0]], variable))
-            }
-            Form::Elements(elements) => {
-                write!(f, "{outputs}x{inputs} system")?;
-                for (place, element) in elements.indexed_iter() {
-                    self.write_element(f, place, &formula(element, variable))?;
-                }
-                Ok(())
-            }
+            Form::Elements(all) => self.write_all(f, &all.map(|e| formula(e, variable))),
+            Form::Powers(all) => self.write_all(f, &all.map(|e| quotient(e.num(), e.den()))),
             Form::Realized(realization) => {
                 write!(f, "{outputs}x{inputs} state space of order {}", realization.states)?;
                 if variable == Variable::Root {

@@ -20,6 +20,9 @@ impl System {
         if outputs != inputs {
             return Err(Error::argument("a divisor", "square", divisor.shape()));
         }
+        if self.has_any_order() || divisor.has_any_order() {
+            return super::powers::quotient(self, divisor);
+        }
         if let (Some(a), Some(b)) = (self.ratio(), divisor.ratio()) {
             return Ok(a.over(b)?.into());
         }

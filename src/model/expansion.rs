@@ -50,7 +50,7 @@ impl System {
                 }
             }
             Form::Realized(realization) => realization.fill_taylor(&mut all)?,
-            Form::HalfOrder(_) => return Err(Error::HalfOrder),
+            Form::HalfOrder(_) | Form::Powers(_) => return Err(Error::Fractional),
         }
         in_range(all)
     }

@@ -40,26 +40,6 @@ impl System {
         Self { form: Form::HalfOrder(Box::new(self.form.into())), ..self }
     }
 
-    /// A power of `gain * s^k`, by an odd number of halves.
-    pub fn half_power(&self, exponent: f64) -> Result<Self> {
-        if (2.0 * exponent).fract() != 0.0 {
-            let offered = "a whole number or, for s, a multiple of 0.5, as in s**0.5 or s**-1.5";
-            return Err(Error::argument("the exponent", offered, exponent));
-        }
-        let term = |p: &Polynomial| (p.roots_at_origin() == p.degree()).then(|| p.degree() as i64);
-        let root = self.simple("").ok().and_then(|Simple { num, den, delay }| {
-            let gain = Some(num.leading() / den.leading()).filter(|&gain| gain > 0.0)?;
-            Some((gain.sqrt(), term(&num)? - term(&den)?, 0.5 * delay))
-        });
-        let wanted =
-            "a positive gain times a power of s, for a half power; write others with s**0.5";
-        let (gain, power, delay) =
-            root.ok_or(Error::argument("the base", wanted, format_args!("{self}")))?;
-        let variable = Self::from(Ratio::from_coefficients(&[1.0, 0.0], &[1.0], 0.0)?);
-        let base = variable.power(power)?.times(&Self::constant(gain))?.delayed(delay)?;
-        Ok(base.power((2.0 * exponent) as i64)?.simplified_from_root())
-    }
-
     pub fn is_half_order(&self) -> bool {
         matches!(self.form, Form::HalfOrder(_))
     }
@@ -81,15 +61,15 @@ impl System {
     /// system in √s must have none.
     pub fn changed_in_own_variable(&self, change: impl Fn(&Self) -> Result<Self>) -> Result<Self> {
         let (inner, variable) = self.in_own_variable();
-        if variable == Variable::Root && !inner.delays().is_empty() {
-            return Err(Error::HalfOrder);
+        if self.has_any_order() || (variable == Variable::Root && !inner.delays().is_empty()) {
+            return Err(Error::Fractional);
         }
         Ok(variable.read(change(inner)?))
     }
 
     /// Whether the system is rational in s, with no delay.
     pub fn is_lumped(&self) -> bool {
-        !self.is_half_order() && self.delays().is_empty()
+        !self.is_fractional() && self.delays().is_empty()
     }
 
     /// The ordinary system that is this one when its variable is read as √s.
@@ -160,7 +140,8 @@ impl System {
         let joined = || {
             Ok(join(&self.restated_in_root()?, &other.restated_in_root()?)?.simplified_from_root())
         };
-        (self.is_half_order() || other.is_half_order()).then(joined)
+        let is_enough = !self.has_any_order() && !other.has_any_order();
+        (is_enough && (self.is_half_order() || other.is_half_order())).then(joined)
     }
 }
 

@@ -92,6 +92,7 @@ impl System {
         let close = tolerance.unwrap_or(CLOSE);
         let found = match &self.form {
             Form::HalfOrder(inner) => inner.lowest_order(tolerance)?.simplified_from_root(),
+            Form::Powers(_) => self.visible()?,
             Form::Elements(elements) => {
                 let rows = elements.rows().into_iter();
                 let rows = rows.map(|row| row.iter().map(|e| lowest_ratio(e, close)).collect());

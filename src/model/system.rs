@@ -5,6 +5,7 @@ use std::collections::HashSet;
 
 use ndarray::{Array2, ArrayView2, Axis};
 
+use super::powers::PowerRatio;
 use super::ratio::{Ratio, Simple};
 use super::realization::Realization;
 use super::realize::{incidence, realize};
@@ -17,6 +18,8 @@ pub enum Form {
     Realized(Realization),
     /// A system of one of the other forms, whose variable stands for √s.
     HalfOrder(Box<System>),
+    /// Transfer functions of any order, where the other forms cannot hold them.
+    Powers(Array2<PowerRatio>),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -140,6 +143,18 @@ impl System {
 
     /// The last block must reach the far corner.
     fn assemble(placed: &[Placed]) -> Result<Self> {
+        let Placed { block: last, top, left } = placed[placed.len() - 1];
+        let shape = (top + last.shape().0, left + last.shape().1);
+        require_elements(shape)?;
+        if placed.iter().any(|place| place.block.has_any_order()) {
+            let mut elements = Array2::from_elem(shape, PowerRatio::zero());
+            for &Placed { block, top, left } in placed {
+                for ((i, j), element) in block.as_powers()?.indexed_iter() {
+                    elements[[top + i, left + j]] = element.clone();
+                }
+            }
+            return Ok(Form::Powers(elements).into());
+        }
         if placed.iter().any(|place| place.block.is_half_order()) {
             let restated = placed
                 .iter()
@@ -152,9 +167,6 @@ impl System {
                 .collect();
             return Ok(Self::assemble(&placed)?.simplified_from_root());
         }
-        let Placed { block: last, top, left } = placed[placed.len() - 1];
-        let shape = (top + last.shape().0, left + last.shape().1);
-        require_elements(shape)?;
         let mut elements = Array2::from_elem(shape, Ratio::constant(0.0));
         let (mut realized, mut rows, mut columns) = (Vec::new(), Vec::new(), Vec::new());
         for &Placed { block, top, left } in placed {
@@ -169,7 +181,7 @@ impl System {
                     rows.extend(top..top + part.shape().0);
                     columns.extend(left..left + part.shape().1);
                 }
-                Form::HalfOrder(_) => return Err(Error::HalfOrder),
+                Form::HalfOrder(_) | Form::Powers(_) => return Err(Error::Fractional),
             }
         }
         if realized.is_empty() {
@@ -211,6 +223,7 @@ impl System {
             Form::Elements(elements) => elements.dim(),
             Form::Realized(realization) => realization.shape(),
             Form::HalfOrder(inner) => inner.shape(),
+            Form::Powers(elements) => elements.dim(),
         }
     }
 
@@ -224,7 +237,11 @@ impl System {
     }
 
     pub fn require_proper(&self) -> Result<()> {
-        self.in_own_variable().0.realization().map(drop)
+        match &self.form {
+            Form::Powers(all) if all.iter().all(|e| e.high_frequency_limit().is_some()) => Ok(()),
+            Form::Powers(_) => Err(Error::Improper),
+            _ => self.in_own_variable().0.realization().map(drop),
+        }
     }
 
     /// A delay that every path of a system with one input and one output shares, and the system
@@ -232,6 +249,10 @@ impl System {
     pub fn split_delay(&self) -> Result<(f64, Self)> {
         if let Form::HalfOrder(inner) = &self.form {
             return inner.split_delay().map(|(delay, undelayed)| (delay, undelayed.read_in_root()));
+        }
+        if let Form::Powers(elements) = &self.form {
+            let (delay, undelayed) = elements[[0, 0]].split_delay();
+            return Ok((delay, undelayed.into()));
         }
         if let Some(ratio) = self.ratio() {
             let (delay, undelayed) = ratio.split_delay();
@@ -256,7 +277,7 @@ impl System {
         match &self.form {
             Form::Elements(elements) => realize(elements.view()).map(Cow::Owned),
             Form::Realized(realization) => Ok(Cow::Borrowed(realization)),
-            Form::HalfOrder(_) => Err(Error::HalfOrder),
+            Form::HalfOrder(_) | Form::Powers(_) => Err(Error::Fractional),
         }
     }
 
@@ -267,7 +288,7 @@ impl System {
             Form::Realized(realization) if self.is_scalar() => {
                 realization.to_ratio()?.map(|ratio| ndarray::arr2(&[[ratio]]))
             }
-            Form::Realized(_) | Form::HalfOrder(_) => None,
+            Form::Realized(_) | Form::HalfOrder(_) | Form::Powers(_) => None,
         })
     }
 
@@ -283,6 +304,11 @@ impl System {
         let mut delays: Vec<f64> = match &self.form {
             Form::Realized(realization) => realization.delays.clone(),
             Form::HalfOrder(inner) => inner.delays(),
+            Form::Powers(elements) => {
+                let terms =
+                    elements.iter().flat_map(|e| e.num().terms().iter().chain(e.den().terms()));
+                terms.map(|term| term.delay).filter(|&delay| delay > 0.0).collect()
+            }
             Form::Elements(elements) => {
                 let terms =
                     elements.iter().flat_map(|e| e.num().terms().iter().chain(e.den().terms()));
@@ -305,6 +331,9 @@ impl System {
             }
             Form::Realized(realization) => Form::Realized(realization.select(outputs, inputs)),
             Form::HalfOrder(inner) => inner.select(outputs, inputs).simplified_from_root().form,
+            Form::Powers(all) => {
+                Self::of_powers(all.select(Axis(0), outputs).select(Axis(1), inputs)).form
+            }
         };
         Self {
             form,
@@ -323,6 +352,7 @@ impl System {
             Form::Elements(elements) => elements.iter().all(Ratio::is_zero),
             Form::Realized(realization) => realization.matrix.iter().all(|&entry| entry == 0.0),
             Form::HalfOrder(_) => self.in_own_variable().0.is_zero()?,
+            Form::Powers(elements) => elements.iter().all(|element| element.num().is_zero()),
         })
     }
 
@@ -341,6 +371,9 @@ impl System {
                 Form::Realized(realization.select(&all(self.shape().0), &all(self.shape().1)))
             }
             Form::HalfOrder(inner) => inner.visible()?.read_in_root().form,
+            Form::Powers(_) => {
+                self.changed_by_element(|e| Ok(e.without_hidden_modes()?.into()))?.form
+            }
         };
         Ok(form.into())
     }

@@ -1,16 +1,17 @@
-//! A system that is rational in s and, within a band of frequencies, close to a half-order one.
+//! A system that is rational in s and, within a band of frequencies, close to a fractional one.
 
 use ndarray::{Array2, Axis, s};
 
+use super::banks::by_banks;
 use super::modes::{Band, Modes};
 use crate::error::{Error, Result, positive};
 use crate::model::{Form, Ratio, Realization, System};
 use crate::numeric::polynomial::Polynomial;
 
-/// The lowest and highest frequencies at which a half-order system changes its nature.
+/// The lowest and highest frequencies at which a fractional system changes its nature.
 pub fn corner_range(system: &System) -> Result<(f64, f64)> {
     let inner = system.in_own_variable().0;
-    let mut roots = Vec::new();
+    let (mut roots, mut bends) = (Vec::new(), Vec::new());
     match &inner.form {
         Form::Elements(elements) => {
             for polynomial in
@@ -19,15 +20,32 @@ pub fn corner_range(system: &System) -> Result<(f64, f64)> {
                 roots.extend(polynomial.roots()?);
             }
         }
+        Form::Powers(elements) => {
+            bends.extend(
+                elements
+                    .iter()
+                    .flat_map(|e| [e.num(), e.den()])
+                    .flat_map(|part| part.corner_frequencies()),
+            );
+        }
         _ => roots = inner.realization()?.delay_free_poles()?,
     }
-    let all =
-        roots.iter().map(|root| root.norm_sqr()).chain(inner.delays().into_iter().map(f64::recip));
+    let all = roots
+        .iter()
+        .map(|root| root.norm_sqr())
+        .chain(bends)
+        .chain(inner.delays().into_iter().map(f64::recip));
     Ok(all
         .filter(|rate| rate.is_normal())
         .map(|rate| (rate, rate))
         .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
         .unwrap_or((1.0, 1.0)))
+}
+
+/// Three decades past the corners.
+pub fn usual_band(system: &System) -> Result<(f64, f64)> {
+    const PAST_CORNERS: f64 = 1e3;
+    corner_range(system).map(|(low, high)| (low / PAST_CORNERS, high * PAST_CORNERS))
 }
 
 impl Band {
@@ -38,9 +56,6 @@ impl Band {
         range: Option<(f64, f64)>,
         tolerance: f64,
     ) -> Result<Self> {
-        /// By default the band reaches these factors past the corners.
-        const BELOW_CORNERS: f64 = 1e-3;
-        const ABOVE_CORNERS: f64 = 1e3;
         /// The error inside the band is about `exp(-π² / spacing)`. A rate under π², and a share of
         /// the tolerance, leave room for the factor before it.
         const ERROR_RATE: f64 = 8.0;
@@ -48,10 +63,7 @@ impl Band {
         if !(1e-12..=0.1).contains(&tolerance) {
             return Err(Error::argument("tolerance", "between 1e-12 and 0.1", tolerance));
         }
-        let (low, high) = range.map_or_else(
-            || corner_range(system).map(|(low, high)| (BELOW_CORNERS * low, ABOVE_CORNERS * high)),
-            Ok,
-        )?;
+        let (low, high) = range.map_or_else(|| usual_band(system), Ok)?;
         if !(1.0..1e40).contains(&(high / positive("the band's low end", low)?)) {
             return Err(Error::argument(
                 "band",
@@ -70,15 +82,17 @@ impl Band {
 
 /// Delays stay exact, and so does the steady gain. Any other system is returned as it is.
 pub fn rational_approximation(system: &System, band: Band) -> Result<System> {
+    if system.has_any_order() {
+        let element = |i, j| match system.element(i, j) {
+            own if own.has_any_order() => by_banks(&own.as_powers()?[[0, 0]], band),
+            own => rational_approximation(&own, band),
+        };
+        return by_element(system, element);
+    }
     let Form::HalfOrder(inner) = &system.form else { return Ok(system.clone()) };
     let form = match &inner.form {
         Form::Elements(elements) if elements.len() > 1 => {
-            let row = |i| {
-                (0..elements.ncols())
-                    .map(|j| rational_approximation(&system.element(i, j), band))
-                    .collect()
-            };
-            System::matrix(&(0..elements.nrows()).map(row).collect::<Result<Vec<_>>>()?)?.form
+            return by_element(system, |i, j| rational_approximation(&system.element(i, j), band));
         }
         _ => {
             let plain = inner.realization()?;
@@ -89,6 +103,16 @@ pub fn rational_approximation(system: &System, band: Band) -> Result<System> {
     Ok(System { form, ..system.clone() })
 }
 
+fn by_element(system: &System, element: impl Fn(usize, usize) -> Result<System>) -> Result<System> {
+    let (outputs, inputs) = system.shape();
+    let row = |i| (0..inputs).map(|j| element(i, j)).collect();
+    let whole = match system.is_scalar() {
+        true => element(0, 0)?,
+        false => System::matrix(&(0..outputs).map(row).collect::<Result<Vec<_>>>()?)?,
+    };
+    Ok(System { form: whole.form, ..system.clone() })
+}
+
 /// One state for each mode of the principal denominator, driven by the delayed input and output.
 fn modal_form(ratio: &Ratio, band: Band) -> Result<Option<Realization>> {
     let recycled = ratio.den().terms()[1..].iter().map(|term| (term, true));
@@ -96,17 +120,23 @@ fn modal_form(ratio: &Ratio, band: Band) -> Result<Option<Realization>> {
         recycled.chain(ratio.num().terms().iter().map(|term| (term, false))).collect();
     let nums: Vec<&Polynomial> = terms.iter().map(|(term, _)| &term.polynomial).collect();
     let Some(modes) = Modes::new(ratio.principal(), &nums, band)? else { return Ok(None) };
-    let delays: Vec<f64> =
-        terms.iter().map(|(term, _)| term.delay).filter(|&delay| delay > 0.0).collect();
+    let paths = Vec::from_iter(terms.iter().map(|&(term, is_recycled)| (term.delay, is_recycled)));
+    modal_realization(&modes, &paths).map(Some)
+}
+
+/// `paths` has, for each of the modes' numerators, its delay and whether the output drives it,
+/// negated, in place of the input.
+pub fn modal_realization(modes: &Modes, paths: &[(f64, bool)]) -> Result<Realization> {
+    let delays = Vec::from_iter(paths.iter().map(|path| path.0).filter(|&delay| delay > 0.0));
     let lags = modes.rates.len();
     let n = lags + modes.poles.iter().map(|pole| if pole.im == 0.0 { 1 } else { 2 }).sum::<usize>();
     let k = n + delays.len();
     Realization::check_size(k)?;
     let mut matrix = Array2::zeros((k + 1, k + 1));
     let (mut channel, mut outputs) = (n, Vec::new());
-    for ((term, is_recycled), weights) in terms.iter().zip(&modes.weights) {
+    for (&(delay, is_recycled), weights) in paths.iter().zip(&modes.weights) {
         let (column, sign) =
-            (if term.delay > 0.0 { channel } else { k }, if *is_recycled { -1.0 } else { 1.0 });
+            (if delay > 0.0 { channel } else { k }, if is_recycled { -1.0 } else { 1.0 });
         let pairs = modes.poles.iter().zip(&weights.pair_residues).flat_map(|(pole, r)| {
             [2.0 * r.re, 2.0 * r.im].into_iter().take(if pole.im == 0.0 { 1 } else { 2 })
         });
@@ -114,12 +144,12 @@ fn modal_form(ratio: &Ratio, band: Band) -> Result<Option<Realization>> {
             matrix[[i, column]] = sign * residue;
         }
         matrix[[k, column]] = sign * weights.direct;
-        if *is_recycled {
+        if is_recycled {
             outputs.push(channel);
-        } else if term.delay > 0.0 {
+        } else if delay > 0.0 {
             matrix[[channel, k]] = 1.0;
         }
-        channel += usize::from(term.delay > 0.0);
+        channel += usize::from(delay > 0.0);
     }
     for (i, rate) in modes.rates.iter().enumerate() {
         (matrix[[i, i]], matrix[[k, i]]) = (-rate, 1.0);
@@ -135,7 +165,7 @@ fn modal_form(ratio: &Ratio, band: Band) -> Result<Option<Realization>> {
     }
     let output = matrix.row(k).to_owned();
     outputs.into_iter().for_each(|channel| matrix.row_mut(channel).assign(&output));
-    Ok(Some(Realization::new(matrix, n, delays)))
+    Ok(Realization::new(matrix, n, delays))
 }
 
 /// Each half-integrator as a bank of lags. That needs no roots, but many more states.

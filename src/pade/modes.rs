@@ -28,6 +28,20 @@ pub struct Band {
     pub spacing: f64,
 }
 
+impl Band {
+    /// The slowest rate times the last time. Slower modes have hardly moved by then, and are lumped.
+    pub const SLOWEST_DECAY: f64 = 1e-3;
+
+    /// The last time that the modes serve.
+    pub fn horizon(&self) -> f64 {
+        Self::SLOWEST_DECAY / self.low
+    }
+
+    pub fn error(&self) -> f64 {
+        (-PI * PI / self.spacing).exp()
+    }
+}
+
 /// `direct + Σ residues[k] / (s + rates[k]) + Σ 2 Re(pair_residues[k] / (s - poles[k]))`
 #[derive(Clone, Debug)]
 pub struct Weights {

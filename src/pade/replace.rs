@@ -29,10 +29,10 @@ pub fn approximate(system: &System, order: i64) -> Result<System> {
 }
 
 fn in_whole_powers(system: &System) -> Result<Cow<'_, System>> {
-    /// The relative error allowed for √s, meant to be small beside that of the delays'
+    /// The relative error allowed for fractional powers, meant to be small beside that of the delays'
     /// approximants.
     const TOLERANCE: f64 = 1e-5;
-    if !system.is_half_order() {
+    if !system.is_fractional() {
         return Ok(Cow::Borrowed(system));
     }
     super::rational_approximation(system, super::Band::for_frequencies(system, None, TOLERANCE)?)

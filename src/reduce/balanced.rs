@@ -46,7 +46,7 @@ fn gramian_factor(a: ArrayView2<f64>, b: ArrayView2<f64>) -> Result<Array2<f64>>
 
 /// A delay that every path shares is kept as it is, and so are the modes that do not decay.
 pub fn balanced(plant: &System, order: usize, match_gain: bool) -> Result<Reduced> {
-    /// The band of the rational stand-in for a half-order plant. It is wide since the error is
+    /// The band of the rational stand-in for a fractional plant. It is wide since the error is
     /// taken over all frequencies, and inside it that is about `exp(-π² / SPACING)`, which is
     /// 4e-6.
     const BELOW_CORNERS: f64 = 1e-6;
@@ -54,7 +54,7 @@ pub fn balanced(plant: &System, order: usize, match_gain: bool) -> Result<Reduce
     const SPACING: f64 = 0.8;
     /// The least decay rates, as shares of the matrix's size, that are tried in turn.
     const DECAY_SHARES: [f64; 3] = [0.0, 1e-9, 1e-5];
-    if plant.is_half_order() {
+    if plant.is_fractional() {
         let (low, high) = corner_range(plant)?;
         let rational = rational_approximation(
             plant,

@@ -29,6 +29,12 @@ pub struct Locus {
 /// method could not tell a moving root from it.
 pub(super) fn moving_part(plant: &System) -> Result<(System, Vec<Complex>)> {
     plant.require_scalar("root_locus")?;
+    if plant.has_any_order() {
+        return Err(Error::Unsupported {
+            what: "a root locus with a diffusion, or with orders other than whole and half ones,",
+            why: "take the poles of feedback(gain * plant) at each gain",
+        });
+    }
     let ratio = match plant.ratio() {
         Some(ratio) => Some(ratio.clone()),
         None if plant.is_half_order() => None,

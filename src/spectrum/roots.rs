@@ -6,6 +6,7 @@ use super::contour::{Region, roots_in};
 use super::dominant::dominant;
 use super::entire::{Characteristic, Entire};
 use super::finite::{eigenvalues_with_sensitivity, series_sections};
+use super::powers::any_order_roots;
 use super::sheet::half_order_roots;
 use super::transmission::{minor_roots, ordinary_points, transmission_zeros};
 use crate::error::{Error, Result};
@@ -247,6 +248,7 @@ pub fn poles(system: &System, wanted: Wanted) -> Result<Roots> {
         }
         Form::Realized(realization) => factors.add_realization(realization)?,
         Form::HalfOrder(_) => return half_order_roots(system, false, wanted),
+        Form::Powers(_) => return any_order_roots(system, false, wanted),
     }
     let mut roots = factors.finish();
     if let Form::Elements(elements) = &system.form {
@@ -258,6 +260,8 @@ pub fn poles(system: &System, wanted: Wanted) -> Result<Roots> {
 pub fn zeros(system: &System, wanted: Wanted) -> Result<Roots> {
     if system.is_half_order() {
         return half_order_roots(system, true, wanted);
+    } else if system.has_any_order() {
+        return any_order_roots(system, true, wanted);
     }
     if !system.is_scalar() {
         return transmission_zeros(system, wanted);

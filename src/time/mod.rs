@@ -20,7 +20,7 @@ pub use batch::loads::{Loads, quick_to_simulate};
 pub use batch::low_order::{HeldInput, LowOrder, Workspace};
 pub use batch::third_order::{Sampled, State, Tail, ThirdOrder};
 pub use drive::Hold;
-pub use fractional::calculus::{half_derivative, half_integral};
+pub use fractional::calculus::{fractional_derivative, fractional_integral};
 pub use fractional::powers::power_responses;
 pub use fractional::responses::realize_for;
 pub use metrics::horizon::default_times;

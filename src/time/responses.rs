@@ -21,8 +21,8 @@ use crate::numeric::{max_abs, memory};
 const STEP_END_SLACK: f64 = 1e-13;
 /// The relative error of a time that the caller has worked out in a few operations.
 const TIME_ROUNDING: f64 = 4.0 * f64::EPSILON;
-/// The room that a half-order response needs besides its result, mostly for FFTs, in values a time.
-const HALF_ORDER_SCRATCH: usize = 16;
+/// The room that a fractional response needs besides its result, mostly for FFTs, in values a time.
+const FRACTIONAL_SCRATCH: usize = 16;
 
 /// A part of a system that is simulated on its own.
 pub(super) struct Branch {
@@ -47,7 +47,7 @@ pub(super) fn branches(system: &System) -> Result<Vec<Branch>> {
                 })
                 .collect()
         }
-        Form::HalfOrder(_) => Err(Error::HalfOrder),
+        Form::HalfOrder(_) | Form::Powers(_) => Err(Error::Fractional),
         Form::Realized(realization) => {
             let shared = system.is_scalar().then(|| realization.common_delay()).flatten();
             let split = shared.and_then(|delay| Some(whole(realization.without_delays()?, delay)));
@@ -134,7 +134,7 @@ pub(super) fn rounding_of(times: &[f64]) -> f64 {
 
 /// For so many `responses` of every output, and the one that is being worked out.
 fn require_room(system: &System, times: &[f64], responses: usize) -> Result<()> {
-    let scratch = if system.is_half_order() { HALF_ORDER_SCRATCH } else { 1 };
+    let scratch = if system.is_fractional() { FRACTIONAL_SCRATCH } else { 1 };
     memory::require::<f64>(&[times.len(), system.shape().0 * (responses + 1) + scratch])
 }
 
@@ -142,7 +142,7 @@ fn require_room(system: &System, times: &[f64], responses: usize) -> Result<()> 
 pub fn step(system: &System, times: &[f64]) -> Result<Array3<f64>> {
     ordered_times("t", times)?;
     require_room(system, times, system.shape().1)?;
-    if system.is_half_order() {
+    if system.is_fractional() {
         return fractional::step(system, times);
     }
     let respond = |branch: &Branch, input: usize, times: &[f64]| {
@@ -164,7 +164,7 @@ pub fn step(system: &System, times: &[f64]) -> Result<Array3<f64>> {
 pub fn impulse(system: &System, times: &[f64]) -> Result<(Array3<f64>, bool)> {
     ordered_times("t", times)?;
     require_room(system, times, system.shape().1)?;
-    if system.is_half_order() {
+    if system.is_fractional() {
         return fractional::impulse(system, times);
     }
     let respond = |branch: &Branch, input: usize, times: &[f64]| {
@@ -217,7 +217,7 @@ pub fn simulate(
     }
     let slack = rounding_of(times);
     if let (Some(inputs), Some(interval), false) =
-        (inputs.as_slice(), delay_free::even_interval(times, slack), system.is_half_order())
+        (inputs.as_slice(), delay_free::even_interval(times, slack), system.is_fractional())
         && let ([only], true) = (&branches(system)?[..], system.is_scalar())
     {
         let found =
@@ -229,7 +229,7 @@ pub fn simulate(
         }
     }
     let elapsed = since_start();
-    if system.is_half_order() {
+    if system.is_fractional() {
         let drive = Drive { times: &elapsed, values: inputs.view(), hold, jumps: &[] };
         return fractional::respond(system, &drive, &elapsed, rounding_of(times));
     }

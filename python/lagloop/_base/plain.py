@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._core import PID, System
+from .._core import PID, FractionalPID, System
 from .errors import InputError
 
 Plain: TypeAlias = "bool | int | float | str | list[Plain] | dict[str, Plain] | None"
@@ -46,6 +46,8 @@ def plain_system(system: System) -> dict[str, Plain]:
     if isinstance(system, PID):
         standard = pick(system, "kc ti td") if system.kp else dict.fromkeys(["kc", "ti", "td"])
         return pick(system, "kp ki kd tf b c") | standard
+    if isinstance(system, FractionalPID):
+        return pick(system, "kp ki kd tf integral_order derivative_order")
     rows, columns = system.shape
     if (rows, columns) != (1, 1):
         elements = [[system[i, j] for j in range(columns)] for i in range(rows)]

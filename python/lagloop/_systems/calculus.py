@@ -1,4 +1,4 @@
-"""The half-integral and half-derivative of sampled data."""
+"""Fractional integrals and derivatives of sampled data."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._base.arrays import Floats, real_array, real_vector
 from .._base.errors import InputError
-from .._core import half_calculus
+from .._core import calculus
 
 
 def _samples(values: ArrayLike, t: ArrayLike) -> tuple[Floats, Floats]:
@@ -18,23 +18,49 @@ def _samples(values: ArrayLike, t: ArrayLike) -> tuple[Floats, Floats]:
     return signal, times
 
 
-def half_integral(values: ArrayLike, t: ArrayLike) -> Floats:
-    """The Riemann-Liouville half-integral from the first sample, of the line through the samples.
+def fractional_integral(values: ArrayLike, t: ArrayLike, order: float) -> Floats:
+    """The Riemann-Liouville integral from the first sample, of the line through the samples.
 
-    ``t`` is the sample time, or the times, even or not.
+    ``t`` is the sample time, or the times, even or not. The order is from 0 to 10.
+
+    Examples
+    --------
+    >>> ll.fractional_integral([1, 1, 1], [0, 1, 4], 0.7).round(4)
+    array([0.    , 1.1005, 2.9044])
+    """
+    return calculus(*_samples(values, t), order, None)
+
+
+def fractional_derivative(
+    values: ArrayLike, t: ArrayLike, order: float, *, caputo: bool = False
+) -> Floats:
+    """The derivative of any order; ``t`` and ``order`` are as for `fractional_integral`.
+
+    Below order 1 it is exact for the line through the samples. Each whole order is taken first, as
+    the slope of the parabola through three samples.
+
+    In Riemann and Liouville's form the signal jumps from 0 to its first value, so the result is
+    infinite there unless that is 0. Caputo's form leaves the jump out.
+
+    Examples
+    --------
+    >>> ll.fractional_derivative([0, 1, 4], [0, 1, 4], 0.3).round(4)
+    array([0.    , 1.1005, 2.9044])
+    """
+    return calculus(*_samples(values, t), order, bool(caputo))
+
+
+def half_integral(values: ArrayLike, t: ArrayLike) -> Floats:
+    """The `fractional_integral` of order 0.5.
 
     Examples
     --------
     >>> (ll.half_integral([1, 1, 1], [0, 1, 4]) * np.sqrt(np.pi)).round(9)
     array([0., 2., 4.])
     """
-    return half_calculus(*_samples(values, t), None)
+    return fractional_integral(values, t, 0.5)
 
 
 def half_derivative(values: ArrayLike, t: ArrayLike, *, caputo: bool = False) -> Floats:
-    """The half-derivative of the line through the samples; ``t`` is as for `half_integral`.
-
-    In Riemann and Liouville's form the signal jumps from 0 to its first value, so the result is
-    infinite there unless that is 0. Caputo's form leaves the jump out.
-    """
-    return half_calculus(*_samples(values, t), bool(caputo))
+    """The `fractional_derivative` of order 0.5."""
+    return fractional_derivative(values, t, 0.5, caputo=caputo)

@@ -36,7 +36,7 @@ def _element(part: System) -> str | None:
     if (written := _core.written_out(part)) is None:
         return None
     text = _with_powers_of_ten(repr(written))
-    text = re.sub(r"exp\((.*?)\)", r"e^{\1}", text.replace("sqrt(s)", r"\sqrt{s}"))
+    text = re.sub(r"exp\((.*?)\)", r"e^{\1}", re.sub(r"sqrt\((.*?)\)", r"\\sqrt{\1}", text))
     sides = re.sub(r"s\^([\d.]+)", r"s^{\1}", text).split(" / ")
     bare = [side[1:-1] if re.fullmatch(r"\([^()]*\)", side) else side for side in sides]
     return rf"\dfrac{{{bare[0]}}}{{{bare[1]}}}" if len(sides) == 2 else sides[0]

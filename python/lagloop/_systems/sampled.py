@@ -110,14 +110,14 @@ def sampled(
     if name != "tustin":
         refuse_unused(f"method {name!r}", [], prewarp=prewarp)
     text = (
-        "a half-order system has no finite equivalent; this one is that of a rational approximation"
+        "a fractional system has no finite equivalent; this one is that of a rational approximation"
     )
     result = Sampled(
         system if order is None else system.approximate(order),
         positive("dt", dt),
         name,
         None if prewarp is None else finite("prewarp", prewarp, 0),
-        announce([Doubt("approximated", text)] if system.is_half_order else []),
+        announce([Doubt("approximated", text)] if system.is_fractional else []),
     )
     # What cannot be sampled is an error now, and not on first use.
     result._discrete()

@@ -67,7 +67,7 @@ def step(system: SystemLike, t: ArrayLike | None = None) -> Response:
     t
         Increasing times, even or not; or an end time; or None for a horizon that shows the
         response. The error stays under 1e-8 of the response's size whatever the times are;
-        under 1e-5 for a half-order loop with a delay.
+        under 1e-5 for a fractional loop with a delay.
 
     Examples
     --------

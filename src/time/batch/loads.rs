@@ -7,7 +7,7 @@ use crate::model::{Pid, System};
 use crate::pade::{Band, corner_range, rational_approximation};
 use crate::time::metrics::{USUAL_RISE, absolute_integral, step_info};
 
-/// The modes that approximate a half-order plant start at this share of its lowest corner. They end far
+/// The modes that approximate a fractional plant start at this share of its lowest corner. They end far
 /// above any crossover: at a multiple of one over the delay, or without a delay of the highest corner.
 const BELOW_CORNER: f64 = 1e-4;
 const ABOVE_DELAY_RATE: f64 = 100.0;
@@ -20,7 +20,7 @@ const HIGHEST_CROSSOVER: f64 = 0.1;
 /// The usual settling band. Only the IAE is read, for which it hardly matters.
 const SETTLING_BAND: f64 = 0.02;
 
-/// The rates over which a rational plant approximates a half-order one.
+/// The rates over which a rational plant approximates a fractional one.
 fn band(plant: &System) -> Result<Band> {
     let (low, high) = corner_range(plant)?;
     let reach =
@@ -28,10 +28,10 @@ fn band(plant: &System) -> Result<Band> {
     Ok(Band { low: BELOW_CORNER * low, high: reach, spacing: MODE_SPACING })
 }
 
-/// What the time engine is given for a plant when it must run many loops: for a half-order one, a
+/// What the time engine is given for a plant when it must run many loops: for a fractional one, a
 /// rational plant whose load IAE is within about 1e-5 of its own, for loops well inside the band.
 pub fn quick_to_simulate(plant: &System) -> Result<System> {
-    match plant.is_half_order() {
+    match plant.is_fractional() {
         true => rational_approximation(plant, band(plant)?),
         false => Ok(plant.clone()),
     }
@@ -47,7 +47,7 @@ pub struct Loads {
 
 impl Loads {
     pub fn new(plant: &System) -> Result<Self> {
-        let exact = plant.is_half_order().then(|| band(plant)).transpose()?;
+        let exact = plant.is_fractional().then(|| band(plant)).transpose()?;
         let rational = quick_to_simulate(plant)?;
         Ok(Self {
             quick: LoadLoop::new(&rational, exact.is_some())?,

@@ -8,7 +8,7 @@ use multiversion::multiversion;
 use crate::error::Result;
 use crate::numeric::elementary::exp_m1;
 use crate::numeric::fma::{Fma, fma};
-use crate::numeric::{Complex, dot, interrupt};
+use crate::numeric::{Complex, dot, interrupt, rough_norm};
 use crate::pade::{Modes, Weights};
 use crate::time::drive::{Drive, Hold};
 
@@ -25,6 +25,7 @@ const SAME_DURATION: f64 = 1e-9;
 const LEAST_INTERVAL_IN_SLACKS: f64 = 1e3;
 /// A mode whose slope is under this share of the input has settled to rounding, and is skipped.
 const SETTLED_SLOPE: f64 = 2.0 * f64::EPSILON;
+const SETTLED_PAIR: f64 = 4.0 * SETTLED_SLOPE;
 /// A round is so quick that this many count as one iteration for the check on interrupts.
 const ROUNDS_PER_CHECK: usize = 16;
 
@@ -112,6 +113,7 @@ struct Runs {
     pairs: Vec<[[f64; RUN]; 2]>,
     /// The modes that have not settled, with their slopes.
     moving: Vec<(usize, f64)>,
+    moving_pairs: Vec<(usize, Complex)>,
 }
 
 impl Runs {
@@ -138,7 +140,7 @@ impl Runs {
             [re, im]
         };
         let pairs = one.pairs.iter().zip(&modes.poles).map(repeated).collect();
-        Self { interval, held, pairs, moving: Vec::new() }
+        Self { interval, held, pairs, moving: Vec::new(), moving_pairs: Vec::new() }
     }
 
     /// Fills in the outputs in `rows`, and moves the state to the last of them.
@@ -155,15 +157,19 @@ impl Runs {
         let slopes = state.iter().zip(&modes.rates).map(|(x, rate)| level - rate * x).enumerate();
         self.moving.clear();
         self.moving.extend(slopes.filter(|(_, slope)| slope.abs() > SETTLED_SLOPE * level.abs()));
+        let slopes =
+            pair_states.iter().zip(&modes.poles).map(|(x, pole)| level + pole * x).enumerate();
+        self.moving_pairs.clear();
+        self.moving_pairs
+            .extend(slopes.filter(|(_, slope)| rough_norm(*slope) > SETTLED_PAIR * level.abs()));
         for (output, weights) in outputs.iter_mut().zip(&modes.weights) {
             let mut sums = [output_now(weights, level, state, pair_states); RUN];
             for &(mode, slope) in &self.moving {
                 fma.add_scaled(&mut sums, weights.residues[mode] * slope, &self.held[mode].0);
             }
-            for (((x, pole), residue), [re, im]) in
-                pair_states.iter().zip(&modes.poles).zip(&weights.pair_residues).zip(&self.pairs)
-            {
-                let slope = 2.0 * residue * (level + pole * x);
+            for &(mode, slope) in &self.moving_pairs {
+                let (slope, [re, im]) =
+                    (2.0 * weights.pair_residues[mode] * slope, &self.pairs[mode]);
                 fma.add_scaled(&mut sums, slope.re, re);
                 fma.add_scaled(&mut sums, -slope.im, im);
             }
@@ -173,8 +179,9 @@ impl Runs {
         for &(mode, slope) in &self.moving {
             state[mode] += slope * self.held[mode].0[last];
         }
-        for ((x, pole), [re, im]) in pair_states.iter_mut().zip(&modes.poles).zip(&self.pairs) {
-            *x += (level + pole * *x) * Complex::new(re[last], im[last]);
+        for &(mode, slope) in &self.moving_pairs {
+            let [re, im] = &self.pairs[mode];
+            pair_states[mode] += slope * Complex::new(re[last], im[last]);
         }
     }
 }

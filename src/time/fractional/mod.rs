@@ -1,5 +1,6 @@
-//! Responses of half-order systems.
+//! Responses of fractional systems.
 
+mod any_order;
 pub mod calculus;
 pub mod powers;
 pub mod responses;

@@ -1,9 +1,10 @@
-//! Responses of half-order systems, through modes that cover every time scale of the request.
+//! Responses of fractional systems, through modes that cover every time scale of the request.
 
 use std::ops::ControlFlow;
 
 use ndarray::{Array1, Array2, Array3, s};
 
+use super::any_order;
 use crate::error::{Error, Result};
 use crate::model::{Form, Realization, System};
 use crate::numeric::chebyshev::{GAUSS, TERMS};
@@ -24,8 +25,6 @@ const LOOP_SPACING: f64 = 0.6;
 /// For a block of a diagram: an error near 1e-8.
 const DIAGRAM_SPACING: f64 = 0.55;
 
-/// The slowest rate times the last time. Slower modes have hardly moved by then, and are lumped.
-const SLOWEST_DECAY: f64 = 1e-3;
 /// The fastest rate times the soonest time. `exp(-40)` is below rounding, so faster modes have settled.
 const FASTEST_DECAY: f64 = 40.0;
 /// These bound the span of the rates, and so the number of modes: the soonest time as a share of the
@@ -65,7 +64,7 @@ pub(crate) fn band_for(drive: &Drive, delay: f64, times: &[f64], slack: f64, spa
     }
     let last = Some(times[times.len() - 1] - delay).filter(|&last| last > slack).unwrap_or(1.0);
     Band {
-        low: SLOWEST_DECAY / last,
+        low: Band::SLOWEST_DECAY / last,
         high: FASTEST_DECAY / soonest.clamp(SOONEST_SHARE * last, last),
         spacing,
     }
@@ -82,11 +81,19 @@ pub(crate) fn rational_for_times(system: &System, horizon: f64, soonest: f64) ->
         (FASTEST_DECAY / soonest).max(LOOP_PAST_CORNER * corner_range(system)?.1)
     };
     let band = Band {
-        low: SLOWEST_DECAY / horizon,
+        low: Band::SLOWEST_DECAY / horizon,
         high: high.clamp(1.0 / horizon, WIDEST_SPAN / horizon),
         spacing: if is_open { OPEN_SPACING } else { LOOP_SPACING },
     };
-    rational_approximation(&system.visible()?, band)
+    rational_for_band(&system.visible()?, band)
+}
+
+/// For the times of `band` alone. For any order that takes fewer states than for its frequencies.
+fn rational_for_band(system: &System, band: Band) -> Result<System> {
+    match system.has_any_order() {
+        true => system.changed_by_element(|ratio| any_order::rational_for_band(ratio, band)),
+        false => rational_approximation(system, band),
+    }
 }
 
 /// The mean of a step response over each interval of an even grid, indexed by interval and output.
@@ -153,7 +160,7 @@ pub(crate) fn respond(
     system.require_proper()?;
     let (inner, shape) = (system.in_own_variable().0, system.shape());
     let mut all = Array2::zeros((times.len(), shape.0));
-    if matches!(inner.form, Form::Elements(_)) && !system.is_scalar() {
+    if matches!(inner.form, Form::Elements(_) | Form::Powers(_)) && !system.is_scalar() {
         for (i, j) in ndarray::indices(shape) {
             let own = Drive { values: drive.values.slice_move(s![.., j..=j]), ..*drive };
             all.column_mut(i)
@@ -163,12 +170,14 @@ pub(crate) fn respond(
     }
     let delay = if system.is_scalar() { system.split_delay()?.0 } else { 0.0 };
     let band = band_for(drive, delay, times, slack, FINE_SPACING);
-    let simple = inner
-        .visible()?
-        .ratio()
-        .and_then(|ratio| ratio.simple())
-        .filter(|_| system.is_half_order());
-    if let Some(modes) =
+    let visible = inner.visible()?;
+    let simple =
+        visible.ratio().and_then(|ratio| ratio.simple()).filter(|_| system.is_half_order());
+    if let Some(open) =
+        system.power_ratio().filter(|ratio| ratio.den().most(|term| term.delay) == 0.0)
+    {
+        all.column_mut(0).assign(&Array1::from(any_order::respond(open, drive, times, slack)?));
+    } else if let Some(modes) =
         simple.map(|simple| Modes::new(&simple.den, &[&simple.num], band)).transpose()?.flatten()
     {
         add_scaled(
@@ -185,7 +194,7 @@ pub(crate) fn respond(
             times[times.len() - 1],
             FASTEST_DECAY / band.high,
         )?)? {
-            all += &match (system.is_half_order(), is_long) {
+            all += &match (system.is_fractional(), is_long) {
                 (false, _) => branch.respond(drive, times, slack)?,
                 (true, true) => by_convolution(&branch, drive, slack)?,
                 (true, false) => branch.follow(drive, times, slack)?,
@@ -215,8 +224,29 @@ pub(crate) fn step(system: &System, times: &[f64]) -> Result<Array3<f64>> {
     Ok(all)
 }
 
-/// Where the response starts as `1 / √t`, faster modes make the first value ever larger.
 pub(crate) fn impulse(system: &System, times: &[f64]) -> Result<(Array3<f64>, bool)> {
+    if !system.has_any_order() {
+        return impulse_by_stand_ins(system, times);
+    }
+    system.require_proper()?;
+    let (outputs, inputs) = system.shape();
+    let (mut all, mut left_out) = (Array3::zeros((times.len(), outputs, inputs)), false);
+    for ((i, j), ratio) in system.as_powers()?.indexed_iter().filter(|each| !each.1.num().is_zero())
+    {
+        let in_loop = |times: &[f64]| {
+            let horizon = times[times.len() - 1];
+            let rational = rational_for_times(&ratio.clone().into(), horizon, horizon)?;
+            Ok(responses::impulse(&rational, times)?.0.into_iter().collect())
+        };
+        let (values, is_direct) = any_order::impulse(ratio, times, in_loop)?;
+        all.slice_mut(s![.., i, j]).assign(&values);
+        left_out |= is_direct;
+    }
+    Ok((all, left_out))
+}
+
+/// Where the response starts as `1 / √t`, faster modes make the first value ever larger.
+fn impulse_by_stand_ins(system: &System, times: &[f64]) -> Result<(Array3<f64>, bool)> {
     let delay = if system.is_scalar() { system.split_delay()?.0 } else { 0.0 };
     let soonest = 1.0
         / band_for(&Drive::constant(&[1.0]), delay, times, rounding_of(times), OPEN_SPACING).high;
@@ -241,16 +271,16 @@ pub(crate) fn impulse(system: &System, times: &[f64]) -> Result<(Array3<f64>, bo
     Ok((fine, left_out))
 }
 
-/// A system as a realization; for a half-order one, a rational one that serves at `times`.
+/// A system as a realization; for a fractional one, a rational one that serves at `times`.
 pub fn realize_for(system: &System, times: &[f64]) -> Result<Realization> {
-    let low = SLOWEST_DECAY / crate::numeric::max_abs(times);
-    let high = if system.is_half_order() {
+    let low = Band::SLOWEST_DECAY / crate::numeric::max_abs(times);
+    let high = if system.is_fractional() {
         DIAGRAM_PAST_CORNER * corner_range(system)?.1.max(low)
     } else {
         low
     };
     let rational =
-        rational_approximation(&system.visible()?, Band { low, high, spacing: DIAGRAM_SPACING })?;
+        rational_for_band(&system.visible()?, Band { low, high, spacing: DIAGRAM_SPACING })?;
     Ok(rational.realization()?.into_owned())
 }
 

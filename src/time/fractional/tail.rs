@@ -1,13 +1,11 @@
-//! The power law by which a half-order response nears its end.
-
-use std::f64::consts::PI;
+//! The power law by which a fractional response nears its end.
 
 use crate::error::Result;
-use crate::frequency::{Transfer, first_odd_term};
+use crate::frequency::{Transfer, first_fractional_term};
 use crate::model::System;
 
-/// The first odd power of √s past those that are looked for. Such a tail is taken to be zero.
-const UNSEEN_POWER: i32 = 7;
+/// A power of s past those that are looked for. Such a tail is taken to be zero.
+const UNSEEN_POWER: f64 = 3.5;
 
 /// How a stable step response nears its final value: as `coefficient * t^-exponent`.
 #[derive(Clone, Copy, Debug)]
@@ -20,13 +18,11 @@ pub(crate) struct Tail {
 
 impl Tail {
     pub fn of(system: &System) -> Result<Self> {
-        let (power, weight) = first_odd_term(system)?.unwrap_or((UNSEEN_POWER, 0.0));
-        // Γ(1 - power / 2), down from Γ(1 / 2).
-        let gamma = (0..power / 2).fold(PI.sqrt(), |gamma, k| gamma / (-0.5 - f64::from(k)));
-        let scale = Some(Transfer::new(system)?.own_radius()?.powi(-2))
+        let (exponent, weight) = first_fractional_term(system)?.unwrap_or((UNSEEN_POWER, 0.0));
+        let scale = Some(Transfer::new(system)?.first_bend()?.recip())
             .filter(|scale| scale.is_normal())
             .unwrap_or(1.0);
-        Ok(Self { exponent: 0.5 * f64::from(power), coefficient: weight / gamma, scale })
+        Ok(Self { exponent, coefficient: weight / libm::tgamma(1.0 - exponent), scale })
     }
 
     pub fn time_to(&self, level: f64) -> f64 {

@@ -31,15 +31,15 @@ const LEAST_FINAL_SHARE: f64 = 0.05;
 /// The response is followed well inside the band, to be sure that it stays there.
 const FOLLOWED_TO: f64 = 1e-4;
 
-/// A half-order tail would squeeze the rest into a corner, so its band is wider; the more so if it
+/// A fractional tail would squeeze the rest into a corner, so its band is wider; the more so if it
 /// falls only as `1 / √t`. A faster tail is shown for some time past that.
-const HALF_ORDER_BAND: f64 = 0.02;
+const FRACTIONAL_BAND: f64 = 0.02;
 const SLOW_TAIL_BAND: f64 = 0.1;
-const HALF_ORDER_PAST_SETTLING: f64 = 1.5;
-/// A half-order response that never settles is shown for so many of its slowest time constants, and
+const FRACTIONAL_PAST_SETTLING: f64 = 1.5;
+/// A fractional response that never settles is shown for so many of its slowest time constants, and
 /// resolved down to a share of one.
-const HALF_ORDER_TREND: f64 = 20.0;
-const HALF_ORDER_RESOLUTION: f64 = 0.01;
+const FRACTIONAL_TREND: f64 = 20.0;
+const FRACTIONAL_RESOLUTION: f64 = 0.01;
 
 /// A response that never settles has shown its trend after so many time constants or periods of each
 /// mode, so many passes through its inner delays, and so many times its dead time.
@@ -60,7 +60,7 @@ pub fn default_times(system: &System) -> Result<Vec<f64>> {
     let places = Vec::from_iter(ndarray::indices(system.shape()));
     let of_element = |&(i, j): &(usize, usize)| horizon_of(&system.element(i, j));
     let (mut horizon, mut pieces) = (0.0f64, 0);
-    for found in threads::map(&places, system.is_half_order(), of_element) {
+    for found in threads::map(&places, system.is_fractional(), of_element) {
         let (time, count) = found?;
         (horizon, pieces) = (horizon.max(time), pieces.max(count));
     }
@@ -73,12 +73,12 @@ pub fn default_times(system: &System) -> Result<Vec<f64>> {
 fn horizon_of(element: &System) -> Result<(f64, usize)> {
     element.require_proper()?;
     match final_value(element)? {
-        Ok(value) if element.is_half_order() => {
-            Ok((half_order_horizon(element, value)?, PIECES_PER_MULTIPLE))
+        Ok(value) if element.is_fractional() => {
+            Ok((fractional_horizon(element, value)?, PIECES_PER_MULTIPLE))
         }
-        Err(_) if element.is_half_order() => {
+        Err(_) if element.is_fractional() => {
             let scale = 1.0 / corner_range(element)?.0;
-            let (longest, soonest) = (HALF_ORDER_TREND * scale, HALF_ORDER_RESOLUTION * scale);
+            let (longest, soonest) = (FRACTIONAL_TREND * scale, FRACTIONAL_RESOLUTION * scale);
             let (time, count) = trend_horizon(&rational_for_times(element, longest, soonest)?)?;
             Ok((time.min(longest), count))
         }
@@ -93,15 +93,15 @@ fn round_up(time: f64) -> f64 {
     decade * steps.into_iter().find(|step| step * decade >= time).unwrap_or(10.0)
 }
 
-fn half_order_horizon(element: &System, value: f64) -> Result<f64> {
+fn fractional_horizon(element: &System, value: f64) -> Result<f64> {
     let band = if Tail::of(&element.visible()?)?.exponent < 1.0 {
         SLOW_TAIL_BAND
     } else {
-        HALF_ORDER_BAND
+        FRACTIONAL_BAND
     };
     let settled = crate::time::step_info(element, USUAL_RISE, band)?.settling_time;
     Ok(if value == 0.0 || band < SLOW_TAIL_BAND {
-        HALF_ORDER_PAST_SETTLING * settled
+        FRACTIONAL_PAST_SETTLING * settled
     } else {
         settled
     })

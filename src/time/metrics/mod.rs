@@ -52,12 +52,12 @@ const STALLED_DECAY: f64 = 0.8;
 const STALLED_TIME_CONSTANTS: f64 = 30.0;
 const WINDOW_GROWTH: f64 = 1.3;
 
-/// A half-order response is followed for so many of its tail's time scales, so that one power of time
+/// A fractional response is followed for so many of its tail's time scales, so that one power of time
 /// is left, and to this multiple of the time at which that power enters the band.
 const TAIL_TIME_SCALES: f64 = 3e3;
 const PAST_TAIL_BAND: f64 = 10.0;
 /// It is resolved down to this share of its shortest time constant.
-const HALF_ORDER_RESOLUTION: f64 = 1e-6;
+const FRACTIONAL_RESOLUTION: f64 = 1e-6;
 /// With a final value of zero the band refers to the peak, which is not known yet. This share of the
 /// gain at the tail's time scale is a low guess at it.
 const PEAK_GUESS_SHARE: f64 = 0.01;
@@ -172,7 +172,7 @@ pub(crate) fn follow_until_settled(
     Ok(pieces <= most_pieces)
 }
 
-/// As [`follow_until_settled`]. A half-order response takes for ever to get that close, so it is
+/// As [`follow_until_settled`]. A fractional response takes for ever to get that close, so it is
 /// followed until it is a power of time and within `band`; that time and that power are returned.
 fn follow_to_the_tail(
     system: &System,
@@ -181,7 +181,7 @@ fn follow_to_the_tail(
     band: f64,
     mut visit: impl FnMut(f64, f64, &Piece),
 ) -> Result<Option<(f64, Tail)>> {
-    if !system.is_half_order() {
+    if !system.is_fractional() {
         let settled = follow_until_settled(
             system,
             final_value,
@@ -202,7 +202,7 @@ fn follow_to_the_tail(
         final_value.abs()
     };
     let horizon = (TAIL_TIME_SCALES * tail.scale).max(PAST_TAIL_BAND * tail.time_to(band * size));
-    let soonest = HALF_ORDER_RESOLUTION / crate::pade::corner_range(system)?.1;
+    let soonest = FRACTIONAL_RESOLUTION / crate::pade::corner_range(system)?.1;
     let Some(branch) = branches(&rational_for_times(system, horizon, soonest)?)?.pop() else {
         return Ok(None);
     };
@@ -244,7 +244,7 @@ fn integrate(piece: &Piece, mut add: impl FnMut(f64, f64, f64)) {
 }
 
 /// The integral of the size of the step response of a stable system whose final value is zero.
-/// Its signed `integral` must be known. It `is_rough` if it approximates a half-order one.
+/// Its signed `integral` must be known. It `is_rough` if it approximates a fractional one.
 pub fn absolute_integral(system: &System, integral: f64, is_rough: bool) -> Result<f64> {
     let (mut lobes, mut found) = (Lobes::new(integral), None);
     let settled = follow_until_settled(

@@ -23,7 +23,7 @@ const LEAST_JUDGED_SAMPLES: f64 = 10.0;
 /// A plant with more states stays a state space, since its polynomials would lose digits.
 const MOST_POLYNOMIAL_STATES: usize = 8;
 
-/// The modes that approximate a half-order plant run from this share of its lowest corner up to this
+/// The modes that approximate a fractional plant run from this share of its lowest corner up to this
 /// multiple of the sampling rate, where they settle well within a sample.
 const BELOW_CORNER: f64 = 1e-4;
 const ABOVE_SAMPLING_RATE: f64 = 300.0;
@@ -42,10 +42,10 @@ pub struct Held {
     pub direct: f64,
 }
 
-/// A half-order system's rational approximation over the time scales that the samples can show. Any
+/// A fractional system's rational approximation over the time scales that the samples can show. Any
 /// other system stays as it is.
 pub(crate) fn rational_for_sampling(system: &System, interval: f64) -> Result<System> {
-    if !system.is_half_order() {
+    if !system.is_fractional() {
         return Ok(system.clone());
     }
     let (low, high) = corner_range(system)?;

@@ -4,12 +4,18 @@
 
 use std::f64::consts::TAU;
 
+use ndarray::Array2;
+
 use super::entire::Entire;
 use crate::error::{Error, Result};
+use crate::model::Realization;
+use crate::numeric::lapack::eigenvalues;
 use crate::numeric::{Complex, interrupt, rough_norm};
 
 /// Bounds the time of a search in a region that was chosen far too large.
 pub const MAX_ROOTS: usize = 100_000;
+/// So many neighbouring power sums are taken to show their noise.
+const BAND: usize = 8;
 const LOST: Error = Error::NoConvergence { what: "the search for roots" };
 const TOO_MANY: Error = Error::Limit {
     what: "the number of roots in the region",
@@ -172,6 +178,52 @@ pub fn is_empty(f: &impl Entire, region: Region) -> Result<bool> {
     Ok(count_roots(f, region)?.is_some_and(|found| found.count == 0))
 }
 
+/// The sums of the powers of the roots in a circle, seen from its centre in units of its radius. High
+/// ones are noise, and the last show roots outside. `None` unless it holds `count` roots alone.
+fn power_sums(f: &impl Entire, centre: Complex, radius: f64, count: usize) -> Option<Vec<Complex>> {
+    /// Points on the circle beyond those that the roots' own powers need. A root outside then
+    /// aliases into the low powers only by its relative distance to about this negative power.
+    const SPARE_POINTS: usize = 64;
+    /// The circle holds these roots alone if it counts them within `COUNT_TOLERANCE`, and if
+    /// the sum `BAND` places from the end is under `OUTSIDE_TOLERANCE`.
+    const COUNT_TOLERANCE: f64 = 1e-3;
+    const OUTSIDE_TOLERANCE: f64 = 4e-3;
+    let points = SPARE_POINTS + 2 * count;
+    let mut sums = vec![Complex::ZERO; points];
+    for k in 0..points {
+        let turn = Complex::cis(TAU * (k as f64 + 0.5) / points as f64);
+        let mut term = f.jet(centre + radius * turn).log_slope() * turn * (radius / points as f64);
+        for sum in &mut sums {
+            *sum += term;
+            term *= turn;
+        }
+    }
+    let alone = (sums[0] - count as f64).norm() < COUNT_TOLERANCE
+        && sums[points - BAND].norm() < OUTSIDE_TOLERANCE;
+    alone.then_some(sums)
+}
+
+/// Roots that are too close for a cut to pass between them, and too far apart to be one. They are
+/// those of the polynomial with their power sums, by Newton's identities.
+fn close_roots(f: &impl Entire, part: &CountedRegion, radius: f64) -> Option<Vec<Complex>> {
+    let is_real = part.mean.im.abs() < radius;
+    let centre = if is_real { part.mean.re.into() } else { part.mean };
+    let sums = power_sums(f, centre, radius, part.count)?;
+    let mut companion = Array2::from_shape_fn((part.count, part.count), |(i, j)| {
+        Complex::from(f64::from(i == j + 1))
+    });
+    for k in 0..part.count {
+        let earlier: Complex = (0..k).map(|j| companion[[0, j]] * sums[k - j]).sum();
+        companion[[0, k]] = (sums[k + 1] - earlier) / (k + 1) as f64;
+    }
+    let offsets = match is_real {
+        true => Realization::new(companion.mapv(|entry| entry.re), part.count, Vec::new())
+            .delay_free_poles(),
+        false => eigenvalues(companion.view()).map(Vec::from_iter),
+    };
+    Some(offsets.ok()?.iter().map(|offset| centre + radius * offset).collect())
+}
+
 /// The place of `count` roots that rounding cannot tell apart, if that is what lies near `centre`.
 /// Their mean follows from an integral round a circle, and is accurate where no single one is.
 fn multiple_root(
@@ -180,42 +232,17 @@ fn multiple_root(
     radius: f64,
     count: usize,
 ) -> Option<Complex> {
-    /// Points on the circle beyond those that the roots' own powers need. A root outside then
-    /// aliases into the low powers only by its relative distance to about this negative power.
-    const SPARE_POINTS: usize = 64;
     /// Each round moves the circle to the mean that it found.
     const MOST_ROUNDS: usize = 3;
-    /// The circle holds these roots alone if it counts them within `COUNT_TOLERANCE`, and if
-    /// the sum `BAND` places from the end, which shows roots just outside, is under
-    /// `OUTSIDE_TOLERANCE`.
-    const COUNT_TOLERANCE: f64 = 1e-3;
-    const BAND: usize = 8;
-    const OUTSIDE_TOLERANCE: f64 = 4e-3;
     /// The noise of the sums is at least the rounding error of the points on the circle.
     const ROUNDING_OF_POINTS: f64 = 1e-15;
     /// The roots are one if the sums of their powers are within `NOISE_MARGIN` times the noise.
     /// With more noise than `MOST_NOISE` that would prove nothing.
     const MOST_NOISE: f64 = 1e-5;
     const NOISE_MARGIN: f64 = 10.0;
-    let points = SPARE_POINTS + 2 * count;
     for _ in 0..MOST_ROUNDS {
-        let mut sums = vec![Complex::ZERO; points];
-        for k in 0..points {
-            let turn = Complex::cis(TAU * (k as f64 + 0.5) / points as f64);
-            let mut term =
-                f.jet(centre + radius * turn).log_slope() * turn * (radius / points as f64);
-            for sum in &mut sums {
-                *sum += term;
-                term *= turn;
-            }
-        }
-        // These are the sums of the roots' powers. High ones are noise; the last show roots outside.
+        let sums = power_sums(f, centre, radius, count)?;
         let largest = |powers: &[Complex]| powers.iter().map(|p| p.norm()).fold(0.0, f64::max);
-        let alone = (sums[0] - count as f64).norm() < COUNT_TOLERANCE
-            && sums[points - BAND].norm() < OUTSIDE_TOLERANCE;
-        if !alone {
-            return None;
-        }
         let noise = largest(&sums[count + BAND..count + 2 * BAND])
             .max(ROUNDING_OF_POINTS * (1.0 + rough_norm(centre) / radius));
         centre += radius * sums[1] / count as f64;
@@ -318,6 +345,13 @@ fn locate(f: &impl Entire, whole: CountedRegion) -> Result<Vec<Complex>> {
                 continue;
             }
             found = WIDER_CIRCLES.into_iter().find_map(cluster);
+        }
+        let parted = |scale: f64| close_roots(f, &part, scale * size);
+        if found.is_none()
+            && let Some(close) = WIDER_CIRCLES.into_iter().rev().find_map(parted)
+        {
+            roots.extend(close);
+            continue;
         }
         let mut root = found.ok_or(LOST)?;
         // The mirror image is a root too; if it is in the same part, the two are one.

@@ -125,18 +125,19 @@ fn modal_form(ratio: &Ratio, band: Band) -> Result<Option<Realization>> {
 }
 
 /// `paths` has, for each of the modes' numerators, its delay and whether the output drives it,
-/// negated, in place of the input.
+/// negated, in place of the input. If it does so with no delay, that numerator has no direct gain.
 pub fn modal_realization(modes: &Modes, paths: &[(f64, bool)]) -> Result<Realization> {
     let delays = Vec::from_iter(paths.iter().map(|path| path.0).filter(|&delay| delay > 0.0));
     let lags = modes.rates.len();
     let n = lags + modes.poles.iter().map(|pole| if pole.im == 0.0 { 1 } else { 2 }).sum::<usize>();
     let k = n + delays.len();
     Realization::check_size(k)?;
-    let mut matrix = Array2::zeros((k + 1, k + 1));
+    // The last column gathers the paths from the output that have no delay.
+    let mut matrix = Array2::zeros((k + 1, k + 2));
     let (mut channel, mut outputs) = (n, Vec::new());
     for (&(delay, is_recycled), weights) in paths.iter().zip(&modes.weights) {
-        let (column, sign) =
-            (if delay > 0.0 { channel } else { k }, if is_recycled { -1.0 } else { 1.0 });
+        let column = if delay > 0.0 { channel } else { k + usize::from(is_recycled) };
+        let sign = if is_recycled { -1.0 } else { 1.0 };
         let pairs = modes.poles.iter().zip(&weights.pair_residues).flat_map(|(pole, r)| {
             [2.0 * r.re, 2.0 * r.im].into_iter().take(if pole.im == 0.0 { 1 } else { 2 })
         });
@@ -144,7 +145,7 @@ pub fn modal_realization(modes: &Modes, paths: &[(f64, bool)]) -> Result<Realiza
             matrix[[i, column]] = sign * residue;
         }
         matrix[[k, column]] = sign * weights.direct;
-        if is_recycled {
+        if is_recycled && delay > 0.0 {
             outputs.push(channel);
         } else if delay > 0.0 {
             matrix[[channel, k]] = 1.0;
@@ -165,7 +166,11 @@ pub fn modal_realization(modes: &Modes, paths: &[(f64, bool)]) -> Result<Realiza
     }
     let output = matrix.row(k).to_owned();
     outputs.into_iter().for_each(|channel| matrix.row_mut(channel).assign(&output));
-    Ok(Realization::new(matrix, n, delays))
+    for mut row in matrix.rows_mut().into_iter().take(n) {
+        let weight = row[k + 1];
+        row.scaled_add(weight, &output);
+    }
+    Ok(Realization::new(matrix.slice(s![.., ..=k]).as_standard_layout().into_owned(), n, delays))
 }
 
 /// Each half-integrator as a bank of lags. That needs no roots, but many more states.

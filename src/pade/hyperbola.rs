@@ -11,7 +11,7 @@ use super::modes::{Modes, Weights};
 use crate::error::{Error, Result};
 use crate::model::powers::{Place, Power, PowerSum, same_order};
 use crate::numeric::{Complex, divide, log_spaced, max_abs};
-use crate::spectrum::{is_outweighed, roots_within};
+use crate::spectrum::{is_outweighed, roots_beyond, roots_within};
 
 /// A diffusion in a loop has endless poles that close in on the cut, so the path leans no further.
 const LEAN_WITH_DIFFUSION: f64 = 0.35 * PI;
@@ -77,44 +77,62 @@ fn passable_poles(den: &PowerSum, most_lean: f64) -> Result<Vec<Complex>> {
     const DIED_OUT: f64 = 1e5;
     const PER_DECADE: f64 = 10.0;
     let widest = FRAC_PI_2 + most_lean;
-    let own = roots_within(&den.principal(), f64::INFINITY, widest)?;
-    let Some(least_depth) = den.groups().nth(1).map(|group| group[0].depth) else { return Ok(own) };
+    let Some(least_depth) = den.groups().nth(1).map(|group| group[0].depth) else {
+        return roots_within(den, f64::INFINITY, widest);
+    };
     let sizes = log_spaced(den.reach(), DIED_OUT / least_depth.powi(2), PER_DECADE);
     let busy =
         sizes.into_iter().filter(|&size| is_outweighed(den, Complex::from_polar(size, widest)));
-    let furthest = busy.chain(own.iter().map(|pole| pole.norm())).fold(den.reach(), f64::max);
-    roots_within(den, 2.0 * furthest, widest)
+    let furthest = 2.0 * busy.fold(den.reach(), f64::max);
+    let far = roots_beyond(den, furthest, |own| own.arg().abs() < widest)?;
+    Ok([
+        roots_within(den, furthest, widest)?,
+        far.ok_or(Error::NoConvergence { what: "the search for poles" })?,
+    ]
+    .concat())
 }
 
 /// The poles that need a residue: those alone, and circles round those that nearly repeat, whose
 /// own residues would cancel.
 fn residue_nodes(poles: &[Complex], path: &Path) -> (Vec<Complex>, Vec<Node>) {
-    /// Poles within this share of their scale are a cluster, and so is the next one until there is
-    /// a gap of `CLEAR` times the cluster's size. Then `POINTS` give an error of `2^-POINTS`.
-    const CLOSE: f64 = 0.01;
-    const CLEAR: f64 = 4.0;
-    const POINTS: u32 = 40;
-    let (mut alone, mut circles, mut taken) = (Vec::new(), Vec::new(), Vec::new());
-    for &pole in poles.iter().filter(|pole| pole.im >= 0.0) {
-        if taken.contains(&pole) || Path::lean_through(pole, path.unit) > path.lean {
-            continue;
-        }
+    /// Poles within this share of their scale are a cluster, and so is the next one until that is
+    /// `CLEAR` times as far as the last.
+    const CLOSE: f64 = 0.1;
+    const CLEAR: f64 = 1.5;
+    /// The circle's points are enough for this error.
+    const ERROR: f64 = 1e-12;
+    const MOST_POINTS: f64 = 2000.0;
+    let (mut alone, mut circles) = (Vec::new(), Vec::new());
+    let is_passed = |pole: &Complex| Path::lean_through(*pole, path.unit) < path.lean;
+    let (mut pending, mut barred): (Vec<Complex>, Vec<Complex>) =
+        poles.iter().copied().partition(is_passed);
+    while let Some(&pole) = pending.iter().find(|pole| pole.im >= 0.0) {
+        // A wider circle would meet the cut or another's pole, or its modes would outlast these.
         let to_the_cut = if pole.re < 0.0 { pole.im } else { pole.norm() };
-        let scale = to_the_cut.min(path.unit.max(-pole.re));
-        let mut distances = Vec::from_iter(poles.iter().map(|other| (other - pole).norm()));
+        let widest = to_the_cut.min(path.unit.max(-pole.re));
+        let scale = barred.iter().map(|other| (other - pole).norm()).fold(widest, f64::min);
+        let mut distances = Vec::from_iter(pending.iter().map(|other| (other - pole).norm()));
         distances.sort_by(f64::total_cmp);
         let joins = |two: &&[f64]| two[1] <= (CLOSE * scale).max(CLEAR * two[0]).min(scale / CLEAR);
         let others = distances.windows(2).take_while(joins).count();
+        let (inner, outer) =
+            (distances[others], distances.get(others + 1).map_or(scale, |next| next.min(scale)));
+        let is_inside = |other: Complex| (other - pole).norm() <= inner;
+        let (done, rest) = pending
+            .iter()
+            .partition::<Vec<Complex>, _>(|own| is_inside(**own) || is_inside(own.conj()));
+        barred.extend(done);
+        pending = rest;
         if others == 0 {
             alone.push(pole);
             continue;
         }
-        let radius = 0.5 * distances.get(others + 1).map_or(scale, |next| next.min(scale));
-        taken.extend(poles.iter().filter(|other| (*other - pole).norm() < radius));
+        let radius = (inner * outer).sqrt().max(0.5 * outer);
+        let points = (ERROR.ln() / (radius / outer).ln()).ceil().min(MOST_POINTS);
         // Each mode stands for its mirror image too, which a real cluster already holds.
-        let share = if taken.contains(&pole.conj()) { 0.5 } else { 1.0 } / f64::from(POINTS);
-        circles.extend((0..POINTS).map(|k| {
-            let spoke = Complex::from_polar(radius, TAU * (f64::from(k) + 0.5) / f64::from(POINTS));
+        let share = if is_inside(pole.conj()) { 0.5 } else { 1.0 } / points;
+        circles.extend((0..points as u32).map(|k| {
+            let spoke = Complex::from_polar(radius, TAU * (f64::from(k) + 0.5) / points);
             Node { point: pole + spoke, weight: share * spoke }
         }));
     }

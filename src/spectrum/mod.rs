@@ -16,6 +16,6 @@ mod transmission;
 pub use contour::Region;
 pub use landmarks::{axis_crossings, damped_root, default_gains, meeting_points};
 pub use locus::{Locus, root_locus};
-pub use powers::{is_outweighed, roots_within};
+pub use powers::{is_outweighed, roots_beyond, roots_within};
 pub use roots::{Roots, Wanted, poles, zeros};
 pub use transmission::limiting_zero;

@@ -73,6 +73,22 @@ pub fn roots_within(sum: &PowerSum, furthest: f64, widest: f64) -> Result<Vec<Co
     Ok(logs.into_iter().filter_map(in_s).collect())
 }
 
+/// Past `size`, where the other groups are faint, the roots lie beside those of the first. These are
+/// the ones beside the `wanted` of them; `None` if one is not there.
+pub fn roots_beyond(
+    sum: &PowerSum,
+    size: f64,
+    wanted: impl Fn(&Complex) -> bool,
+) -> Result<Option<Vec<Complex>>> {
+    /// How far a root may have moved, as a logarithm.
+    const REACH: f64 = 0.3;
+    let whole = InLog { sum: Evaluator::new(sum), rate: 0.0 };
+    let mut own = roots_within(&sum.principal(), f64::INFINITY, PI)?;
+    own.retain(|root| root.norm() > size * (-REACH).exp() && wanted(root));
+    let moved = own.iter().map(|root| whole.polish(root.ln(), REACH).map(Complex::exp));
+    Ok(moved.filter(|root| root.is_none_or(|root| root.norm() > size)).collect())
+}
+
 /// Whether the other groups may outweigh the first at `s`, as they must at a root.
 pub fn is_outweighed(sum: &PowerSum, s: Complex) -> bool {
     let place = Place::new(s);
@@ -95,21 +111,21 @@ fn rightmost(sum: &PowerSum, count: usize) -> Result<Roots> {
     }
     let turns = (count + 2) as f64 * PI;
     let mut size = (turns / delay).min((turns / depth).powi(2));
-    let own = roots_within(&sum.principal(), f64::INFINITY, PI)?;
     let last_corner = sum.corner_frequencies().into_iter().fold(size, f64::max);
-    for doubling in 0.. {
-        let roots = Roots::among_endless(roots_within(sum, size, PI)?, Wanted::Rightmost(count))?;
-        let has_enough = roots.values.len() >= count;
-        let edge = roots.values.last().map_or(0.0, |root| root.re).min(0.0);
+    for _ in 0..=MOST_DOUBLINGS {
+        let near =
+            Roots::among_endless(roots_within(sum, size, PI)?, Wanted::Rightmost(count))?.values;
+        let edge = near.last().map_or(0.0, |root| root.re).min(0.0);
         let beyond = log_spaced(size, PAST_CORNERS * last_corner.max(size), PER_DECADE);
         let may_hold_one = |&omega: &f64| is_outweighed(sum, Complex::new(edge, omega));
-        let is_complete = !beyond.iter().any(may_hold_one)
-            && own.iter().all(|root| root.norm() < 0.5 * size || root.re < edge);
-        let is_endless = may_hold_one(&beyond[beyond.len() - 1]);
-        if (is_complete && (has_enough || delay == 0.0)) || (is_endless && has_enough) {
-            return Ok(roots);
-        } else if doubling == MOST_DOUBLINGS {
-            break;
+        let is_done = match near.len() >= count {
+            true => !beyond.iter().any(may_hold_one) || may_hold_one(&beyond[beyond.len() - 1]),
+            false => !beyond.iter().any(may_hold_one) && delay == 0.0,
+        };
+        let matters =
+            |root: &Complex| root.re >= edge || (near.len() < count && root.im.abs() > -root.re);
+        if is_done && let Some(far) = roots_beyond(sum, size, matters)? {
+            return Roots::among_endless([near, far].concat(), Wanted::Rightmost(count));
         }
         size *= 2.0;
     }

@@ -20,9 +20,7 @@ def test_values(base, exponent):
 
 
 def test_what_is_not_offered():
-    with pytest.raises(ll.InputError, match=r"multiple of 0\.5"):
-        s**0.3
-    for base in (s + 1, -s, s**0.5, ll.plants.wood_berry()):
+    for base in (s + 1, -s, ll.plants.wood_berry()):
         with pytest.raises(ll.InputError, match="power of s"):
             base**0.5
 

@@ -175,7 +175,7 @@ def test_numpy_numbers_and_matrices_are_gains():
         (lambda: ll.matrix([[1, 2], [3]]), "equally long"),
         (lambda: 1 / ll.delay(1), "negative delay"),
         (lambda: s / 0, "zero"),
-        (lambda: s**0.3, "whole number"),
+        (lambda: (s + 1) ** 0.3, "power of s"),
         (lambda: s**500, "exceeds the limit"),
         (lambda: 1 / (s + 1) ** 60, "cancel too much"),
         (lambda: ll.fopdt(1, 1e-200) ** 2, "range of floating point"),

@@ -42,7 +42,14 @@ pub(super) fn respond(
 pub(super) fn rational_for_band(ratio: &PowerRatio, band: Band) -> Result<System> {
     let (wait, ratio) = ratio.split_delay();
     let mut recycled = ratio.den().by_delay();
-    let (principal, forward) = (recycled.remove(0).1, ratio.num().by_delay());
+    let (mut principal, forward) = (recycled.remove(0).1, ratio.num().by_delay());
+    // The error of a kernel that grows with time would outweigh the loop. So the term that holds the
+    // loop at rest is added to the undelayed part, and fed back to take it away again.
+    let (own_order, at_rest) = (principal.at_origin().order, ratio.den().at_origin());
+    if own_order > 1.0 && at_rest.order < own_order {
+        principal = principal.plus(&at_rest.into());
+        recycled.push((0.0, PowerSum::default().minus(&at_rest.into())));
+    }
     let paths = Vec::from_iter(
         (recycled.iter().map(|path| (path.0, true)))
             .chain(forward.iter().map(|path| (path.0, false))),

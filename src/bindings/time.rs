@@ -131,6 +131,10 @@ impl PyDiscrete {
         Ok((matrix.into_pyarray(py), states))
     }
 
+    fn sections<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        Ok(ndarray::Array2::from(detached(py, || self.0.sections())?).into_pyarray(py))
+    }
+
     fn polynomials<'py>(
         &self,
         py: Python<'py>,

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _core
 from .._base.arrays import Floats, finite, positive
-from .._base.errors import Doubt, announce, choose, refuse_unused
+from .._base.errors import Doubt, InputError, announce, choose, refuse_unused
 from .._base.lazy import lazy
 from .._base.result import Result, Rows
 from .._core import System
@@ -55,8 +55,8 @@ class Sampled(Result):
         pair, is_sound = self._discrete().polynomials()
         if not is_sound:
             text = (
-                "at this order and dt, rounding num and den changes the response; use the state "
-                "space of to_scipy() or to_control()"
+                "at this order and dt, rounding num and den changes the response; use sos, or "
+                "the state space of to_scipy() or to_control()"
             )
             announce([Doubt("ill_conditioned_coefficients", text)])
         return pair
@@ -73,6 +73,14 @@ class Sampled(Result):
         """As ``num``; it starts with 1."""
         found: Floats | list[list[Floats]] = self._polynomials[1]
         return found
+
+    @property
+    def sos(self) -> Floats:
+        """Second-order sections, as for ``scipy.signal.sosfilt``. They stay exact at orders and
+        rates at which ``num`` and ``den`` do not. For one input and one output."""
+        if self.system.shape != (1, 1):
+            raise InputError("sos needs one input and one output; pick them with sampled[i, j]")
+        return self._discrete().sections()
 
     def __getitem__(self, key: Any) -> Sampled:
         return replace(self, system=self.system[key])

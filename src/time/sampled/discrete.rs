@@ -152,6 +152,18 @@ impl Discrete {
         Ok((matrix, n))
     }
 
+    /// For one input and one output: rows of `b0 b1 b2 1 a1 a2`, whose product it is.
+    pub fn sections(&self) -> Result<Vec<[f64; 6]>> {
+        let wait = self.taps.iter().map(|tap| tap.wait).min().unwrap_or(0);
+        let taps = self.taps.iter().map(|&tap| Tap { wait: tap.wait - wait, ..tap }).collect();
+        let prompt = Self { core: self.core.clone(), taps, inputs: self.inputs, poles: Vec::new() };
+        let (matrix, states) = prompt.matrix()?;
+        Realization::check_size(states)?;
+        let mut poles = self.poles.clone();
+        poles.resize(states, Complex::ZERO);
+        super::sections::sections(matrix, &poles, wait)
+    }
+
     /// For one input and one output, in ascending powers of the unit delay. The flag says whether
     /// rounding them leaves the response alone, which fast sampling of a high order does not.
     pub fn polynomials(&self) -> Result<(Vec<f64>, Vec<f64>, bool)> {

@@ -6,3 +6,4 @@ pub mod device_loop;
 pub mod discrete;
 pub mod held;
 mod mapped;
+mod sections;

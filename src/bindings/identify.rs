@@ -10,6 +10,7 @@ use super::named;
 use super::pid::PyPid;
 use super::record::{Record, doubts, record};
 use super::system::PySystem;
+use crate::identify::Basis;
 use crate::identify::{
     self as core, Estimate, Evidence, Family, Fit, Log, Options, Path, Shown, Simoyu,
 };
@@ -190,15 +191,20 @@ pub fn fit_frequency<'py>(
     response: PyReadonlyArray1<Complex>,
     weights: PyReadonlyArray1<f64>,
     orders: (usize, usize),
-    half_order: bool,
+    basis: &str,
     #[pyo3(from_py_with = named::delay)] delay: f64,
     real_part: bool,
 ) -> Record<'py> {
     let (py, omega, response, weights) =
         (omega.py(), omega.as_slice()?, response.as_slice()?, weights.as_slice()?);
-    let variable = if half_order { Variable::Root } else { Variable::S };
+    let bases = [
+        ("s", Basis::Polynomials(Variable::S)),
+        ("sqrt(s)", Basis::Polynomials(Variable::Root)),
+        ("any", Basis::AnyOrder),
+    ];
+    let basis = crate::error::choice("basis", basis, &bases)?;
     let fit = detached(py, || {
-        core::fit_frequency(omega, response, weights, orders, variable, delay, real_part)
+        core::fit_frequency(omega, response, weights, orders, basis, delay, real_part)
     })?;
     record!(
         py,
@@ -210,6 +216,12 @@ pub fn fit_frequency<'py>(
             predicted: fit.predicted.into_pyarray(py),
             rmse: fit.rmse,
             stable: fit.stable,
+            parameters: fit.parameters.iter().map(|p| (p.name, p.value)).into_py_dict(py)?,
+            standard_errors: fit
+                .parameters
+                .iter()
+                .map(|p| (p.name, p.standard_error))
+                .into_py_dict(py)?,
             warnings: doubts(py, &fit.warnings)?
         }
     )

@@ -15,7 +15,7 @@ mod pipeline;
 mod report;
 mod running;
 
-pub use classical::rational::fit_frequency;
+pub use classical::rational::{Basis, fit_frequency};
 pub use classical::simoyu::{Estimate, Simoyu, simoyu};
 pub use classical::spectral::measured_response;
 pub use classical::stand_in::stand_in;

@@ -21,7 +21,7 @@ pub use batch::low_order::{HeldInput, LowOrder, Workspace};
 pub use batch::third_order::{Sampled, State, Tail, ThirdOrder};
 pub use drive::Hold;
 pub use fractional::calculus::{fractional_derivative, fractional_integral};
-pub use fractional::powers::power_responses;
+pub use fractional::powers::{held_response, power_responses};
 pub use fractional::responses::realize_for;
 pub use metrics::horizon::default_times;
 pub use metrics::{

@@ -85,7 +85,8 @@ class Fit(Result, HoldsSystem):
     Attributes
     ----------
     kind
-        "fopdt", "sopdt", "integrating", "half_order", "unstable", or "rational" from `simoyu`.
+        "fopdt", "sopdt", "integrating", "half_order", "fractional", "unstable", or "rational"
+        from `simoyu`.
     parameters, standard_errors
         By name; see `identify`. The errors allow for correlated residuals.
     drift

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._base.arrays import Complexes, Floats, complex_array, real_vector
-from .._base.errors import Doubt, announce
+from .._base.arrays import Complexes, Floats, complex_array, real_number, real_vector
+from .._base.errors import Doubt, InputError, announce
 from .._base.result import Result, Rows, number
 from .._base.views import draw
 from .._core import System
@@ -23,7 +23,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class FrequencyFit(Result, HoldsSystem):
-    """A model fitted to a frequency response; ``predicted`` is its response at ``omega``."""
+    """A model fitted to a frequency response; ``predicted`` is its response at ``omega``.
+
+    A fractional fit has ``parameters`` and their ``standard_errors``, named as in `identify`.
+    """
 
     model: System
     omega: Floats
@@ -33,6 +36,8 @@ class FrequencyFit(Result, HoldsSystem):
     stable: bool
     warnings: tuple[Doubt, ...]
     real_part: bool = field(default=False, kw_only=True)
+    parameters: dict[str, float] = field(default_factory=dict, kw_only=True)
+    standard_errors: dict[str, float] = field(default_factory=dict, kw_only=True)
 
     def _rows(self) -> Rows:
         return [("model", repr(self.model)), ("RMSE", number(self.rmse))]
@@ -51,8 +56,9 @@ def fit_frequency(
     delay: float = 0.0,
     weights: ArrayLike | None = None,
     real_part: bool | None = None,
+    fractional: bool = False,
 ) -> FrequencyFit:
-    """Least squares on a measured frequency response, in s or in ``sqrt(s)``.
+    """Least squares on a measured frequency response, in s, in ``sqrt(s)`` or of any order.
 
     A linear fit is repeated, weighted by the last denominator, until it settles. An unstable result
     comes with a warning, since the plant may be so.
@@ -66,6 +72,9 @@ def fit_frequency(
     real_part
         Whether to fit the real part alone, by a stable model; ``rmse`` is then of that part. It is
         the default if ``response`` holds real numbers.
+    fractional
+        Whether to find the orders too, with the "fractional" model of `identify`. ``orders`` is
+        then (0, 1) for one term, or (0, 2) for a second where the data support it.
 
     Examples
     --------
@@ -76,6 +85,9 @@ def fit_frequency(
     points, values = (real_vector("omega", omega), complex_array("response", response).ravel())
     each = np.ones(points.size) if weights is None else real_vector("weights", weights)
     alone = not np.iscomplexobj(response) if real_part is None else bool(real_part)
-    fit = _core.fit_frequency(points, values, each, as_orders(orders), half_order, delay, alone)
+    if real_number("half_order", half_order) and fractional:
+        raise InputError("give half_order or fractional, not both")
+    basis = "any" if fractional else "sqrt(s)" if half_order else "s"
+    fit = _core.fit_frequency(points, values, each, as_orders(orders), basis, delay, alone)
     announce(fit.warnings)
     return replace(fit, real_part=alone)

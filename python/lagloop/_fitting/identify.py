@@ -17,7 +17,7 @@ from .fit import Fit, assembled, require_one_time_unit
 from .matrix_fit import MatrixFit, identify_matrix
 from .signals import Signals, is_matrix, require_log, signals
 
-Kind = Literal["auto", "fopdt", "sopdt", "integrating", "half_order", "unstable"]
+Kind = Literal["auto", "fopdt", "sopdt", "integrating", "half_order", "fractional", "unstable"]
 _PLAIN = "one input and one output, and no disturbance"
 
 
@@ -51,6 +51,8 @@ def identify(
         - "integrating": ``gain/(s*(tau*s + 1))``, with ``tau = 0`` unless the record shows a lag
         - "half_order": ``(gain + b1*v + ...)/(1 + a1*v + a2*v**2 + ...)`` with ``v = sqrt(s)``, of
           the lowest orders up to (2, 3) that reach the noise
+        - "fractional": ``gain/((tau*s)**order + 1)``. If the record supports it, the denominator
+          gains a term ``(tau2*s)**order2`` of a higher order
         - "unstable": ``gain/(tau*s - 1)``, from one test in automatic with moves of the set point.
           ``predicted`` then follows from the rows before, since a simulation would run away
         - "auto": the simplest of the first four that the evidence supports, allowing for wander,

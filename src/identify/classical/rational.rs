@@ -4,6 +4,8 @@
 use super::real_part::RealParts;
 use crate::error::{Error, Result, non_negative};
 use crate::frequency::{Stability, response, stability};
+use crate::identify::named::fractional::{Data, Lags};
+use crate::identify::report::Parameter;
 use crate::model::{Quasi, Ratio, System, Variable};
 use crate::numeric::least_squares::regress;
 use crate::numeric::polynomial::Polynomial;
@@ -102,6 +104,41 @@ pub struct FrequencyFit {
     pub rmse: f64,
     pub stable: bool,
     pub warnings: Vec<Warning>,
+    /// Of a model of any order.
+    pub parameters: Vec<Parameter>,
+}
+
+/// What a frequency response is fitted with.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Basis {
+    Polynomials(Variable),
+    /// Up to as many terms of any order as the denominator's order says.
+    AnyOrder,
+}
+
+/// `values` are of size near 1, as are the frequencies times `time`.
+fn of_any_order(
+    omega: &[f64],
+    values: &[Complex],
+    weights: &[f64],
+    [time, size, delay]: [f64; 3],
+    most_terms: usize,
+    real_part: bool,
+) -> Result<(System, Vec<Parameter>)> {
+    let stacked = |values: &[Complex]| {
+        let weighted = values.iter().zip(weights).map(|(value, weight)| value * weight);
+        let imaginary = weighted.clone().map(|z| z.im).filter(|_| !real_part);
+        Vec::from_iter(weighted.map(|z| z.re).chain(imaginary))
+    };
+    let system = |lags: &Lags, size: f64| lags.restated(time, size).ratio().map(System::from);
+    let of_model = |lags: &Lags| Ok(stacked(&response(&system(lags, 1.0)?, omega)?));
+    let data = Data { values: &stacked(values), response: &of_model, free_delay: None };
+    // The search starts from the corner at which the gain has fallen by half.
+    let falling = omega.iter().zip(values).filter(|each| each.1.norm() > 0.5);
+    let corner = falling.map(|each| time * each.0).fold(0.0, f64::max);
+    let lags =
+        Lags::best(&data, if corner > 0.0 { 1.0 / corner } else { 1.0 }, delay / time, most_terms)?;
+    Ok((system(&lags, size)?, lags.parameters(&data, [time, size])?))
 }
 
 /// `delay` is known. With `real_part`, the imaginary parts of `values` are not used.
@@ -110,11 +147,14 @@ pub fn fit_frequency(
     values: &[Complex],
     weights: &[f64],
     orders: (usize, usize),
-    variable: Variable,
+    basis: Basis,
     delay: f64,
     real_part: bool,
 ) -> Result<FrequencyFit> {
     check_orders(orders)?;
+    if basis == Basis::AnyOrder && (orders.0 > 0 || orders.1 > 2) {
+        return Err(Error::argument("orders", "(0, 1) or (0, 2) for a fractional fit", orders));
+    }
     crate::numeric::memory::require::<Complex>(&[omega.len(), 3 * (orders.0 + orders.1 + 4)])?;
     if values.len() != omega.len() || weights.len() != omega.len() {
         return Err(Error::argument(
@@ -131,7 +171,8 @@ pub fn fit_frequency(
     }
     let used = |value: Complex| if real_part { value.re.into() } else { value };
     let positive = omega.iter().filter(|&&frequency| frequency > 0.0);
-    let needed = (orders.0 + orders.1) / if real_part { 1 } else { 2 } + 1;
+    let unknowns = (orders.0 + orders.1) * if basis == Basis::AnyOrder { 2 } else { 1 };
+    let needed = unknowns / if real_part { 1 } else { 2 } + 1;
     if positive.clone().count() < needed {
         return Err(Error::argument(
             "omega",
@@ -146,19 +187,27 @@ pub fn fit_frequency(
     let middle = (positive.clone().map(|frequency| frequency.ln()).sum::<f64>()
         / positive.count() as f64)
         .exp();
-    let points: Vec<Complex> =
-        omega.iter().map(|frequency| variable.at(on_axis(frequency / middle))).collect();
-    let delays = Vec::from_iter(omega.iter().map(|frequency| Complex::cis(-frequency * delay)));
-    let [num, den] = if real_part {
-        let values = Vec::from_iter(values.iter().map(|value| value.re / size));
-        RealParts { points: &points, delays: &delays, values: &values, weights, variable }
-            .fit(orders)
-    } else {
-        let prompt = values.iter().zip(&delays).map(|(value, delay)| value / size * delay.conj());
-        through(&points, &Vec::from_iter(prompt), weights, orders, MOST_PASSES)?
+    let scaled = Vec::from_iter(values.iter().map(|&value| used(value) / size));
+    let of_polynomials = |variable: Variable| {
+        let points: Vec<Complex> =
+            omega.iter().map(|frequency| variable.at(on_axis(frequency / middle))).collect();
+        let delays = Vec::from_iter(omega.iter().map(|frequency| Complex::cis(-frequency * delay)));
+        let [num, den] = if real_part {
+            let values = Vec::from_iter(scaled.iter().map(|value| value.re));
+            RealParts { points: &points, delays: &delays, values: &values, weights, variable }
+                .fit(orders)
+        } else {
+            let prompt = scaled.iter().zip(&delays).map(|(value, delay)| value * delay.conj());
+            through(&points, &Vec::from_iter(prompt), weights, orders, MOST_PASSES)?
+        };
+        in_units([&num.scaled(size), &den], variable, variable.at(middle.into()).re, delay)
     };
-    let system =
-        in_units([&num.scaled(size), &den], variable, variable.at(middle.into()).re, delay)?;
+    let (system, parameters) = match basis {
+        Basis::Polynomials(variable) => (of_polynomials(variable)?, Vec::new()),
+        Basis::AnyOrder => {
+            of_any_order(omega, &scaled, weights, [1.0 / middle, size, delay], orders.1, real_part)?
+        }
+    };
     let predicted = response(&system, omega)?;
     let mean_square = |of: &dyn Fn(usize) -> Complex| {
         (0..omega.len()).map(|k| (used(of(k)) / size).norm_sqr()).sum::<f64>() / omega.len() as f64
@@ -176,6 +225,7 @@ pub fn fit_frequency(
     Ok(FrequencyFit {
         system,
         predicted,
+        parameters,
         rmse: size * misfit.sqrt(),
         stable: unstable.is_none(),
         warnings: unstable.into_iter().chain(poor).collect(),

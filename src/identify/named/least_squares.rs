@@ -4,6 +4,7 @@
 //! constants and every delay proposes starts, and Levenberg-Marquardt finishes each.
 
 use super::condensed;
+use super::fractional_logs;
 use super::half_order;
 use super::joint::{Joint, Part};
 use super::refine;
@@ -59,7 +60,9 @@ pub fn fit_logs(tests: &mut [Vec<Log>], options: Options) -> Result<Vec<Fit>> {
         spikes: &fit.spikes,
     });
     let joint = Joint(parts.collect());
-    if options.family == Family::HalfOrder {
+    if options.family == Family::Fractional {
+        return fractional_logs::fit(&joint, options.reject_spikes);
+    } else if options.family == Family::HalfOrder {
         let (ladder, is_given) = (ladder(options.orders)?, options.orders.is_some());
         return half_order::shared(&joint, &ladder, is_given);
     }
@@ -186,7 +189,10 @@ fn fit_one(record: &Record, options: Options) -> Result<Fit> {
         Ok(Sum::single(record, model, rows))
     })?;
     let model = Model { offset: sum.offset, ..sum.paths[0].1 };
-    if family == Family::HalfOrder {
+    if family == Family::Fractional {
+        let alone = Joint(vec![Part { record, rows, spikes: &spikes }]);
+        return Ok(fractional_logs::fit(&alone, reject_spikes)?.remove(0));
+    } else if family == Family::HalfOrder {
         return fit_in_root(record, &rows, &ladder(orders)?, orders.is_some(), reject_spikes);
     }
     if family == Family::Auto && zero.is_none() && half_order::wins(record, &rows, &model) {
@@ -254,8 +260,8 @@ fn fit_in_root(
 
 fn fit_several(records: &[&Record], options: Options) -> Result<Fit> {
     let (family, all) = (options.family, &records[0].all);
-    if family == Family::HalfOrder {
-        return Err(Error::does_not_apply("a half-order fit", "it is for one input"));
+    if matches!(family, Family::HalfOrder | Family::Fractional) {
+        return Err(Error::does_not_apply("a fractional fit", "it is for one input"));
     }
     if all.len() < ROWS_PER_PATH * records.len() {
         return Err(Error::TooFewRows { rows: all.len(), needed: ROWS_PER_PATH * records.len() });

@@ -1,6 +1,8 @@
 //! The models that a user can name, each fitted by least squares.
 
 pub mod condensed;
+pub mod fractional;
+pub mod fractional_logs;
 pub mod half_order;
 pub mod joint;
 pub mod joint_rational;

@@ -11,13 +11,13 @@ use crate::identify::classical::rational::in_units;
 use crate::identify::data::record::{Record, Rows};
 use crate::identify::diagnosis::VAGUE_GAIN;
 use crate::identify::report::{Fit, Parameter, Path, Prediction};
-use crate::model::Variable;
+use crate::model::{System, Variable};
 use crate::numeric::least_squares::{Bounded, MOST_STEPS, Residuals, regress};
 use crate::numeric::polynomial::Polynomial;
 use crate::numeric::text::brief;
 use crate::numeric::{Complex, add_scaled, dot};
 use crate::time::power_responses;
-use crate::warning::warning;
+use crate::warning::{Warning, warning};
 
 const NO_RESPONSE: Error = Error::NoConvergence { what: "the model's response" };
 const STEP: f64 = 1e-6;
@@ -60,6 +60,15 @@ pub struct Freedom {
     pub gain: bool,
     pub delay: bool,
     pub offset: bool,
+}
+
+/// The warning for a model whose step response is far from its `gain` when the record ends.
+pub fn unsettled(system: &System, gain: f64, record: &Record) -> Result<Option<Warning>> {
+    let reached =
+        crate::time::step(system, &[record.observed() * record.time_unit])?[[0, 0, 0]] / gain;
+    Ok(((reached - 1.0).abs() > UNSETTLED).then(|| {
+        warning!("never_settles", "a step response gets only {:.0} % of the way in this record's time, so the gain is an extrapolation", 100.0 * reached)
+    }))
 }
 
 struct Projection {
@@ -388,12 +397,7 @@ impl Rational {
             parameters: self.parameters(record, rows, free, powers)?,
             doubts: Vec::new(),
         };
-        let reached = crate::time::step(&path.system, &[record.observed() * record.time_unit])?
-            [[0, 0, 0]]
-            / path.parameters[0].value;
-        if (reached - 1.0).abs() > UNSETTLED {
-            path.doubts.push(warning!("never_settles", "a step response gets only {:.0} % of the way in this record's time, so the gain is an extrapolation", 100.0 * reached));
-        }
+        path.doubts.extend(unsettled(&path.system, path.parameters[0].value, record)?);
         let is_vague = |p: &&Parameter| {
             p.name != "delay"
                 && p.standard_error

@@ -29,6 +29,7 @@ pub enum Family {
     Integrating,
     HalfOrder,
     Unstable,
+    Fractional,
 }
 
 impl Family {
@@ -50,7 +51,9 @@ impl Family {
                 let allowed = "\"sopdt\", \"integrating\" or \"auto\" with zero=True";
                 return Err(Error::argument("model", allowed, self.name()));
             }
-            (Self::FirstOrder | Self::HalfOrder | Self::Unstable, _) => lags[..1].to_vec(),
+            (Self::FirstOrder | Self::HalfOrder | Self::Fractional | Self::Unstable, _) => {
+                lags[..1].to_vec()
+            }
             (Self::SecondOrder, _) => lags[..2].to_vec(),
             (Self::Integrating, _) => integrators[..2].to_vec(),
             (Self::Auto, Some(false)) => [&integrators[..2], &lags[..2]].concat(),
@@ -58,13 +61,14 @@ impl Family {
         })
     }
 
-    pub const NAMES: [(&str, Self); 6] = [
+    pub const NAMES: [(&str, Self); 7] = [
         ("auto", Self::Auto),
         ("fopdt", Self::FirstOrder),
         ("sopdt", Self::SecondOrder),
         ("integrating", Self::Integrating),
         ("half_order", Self::HalfOrder),
         ("unstable", Self::Unstable),
+        ("fractional", Self::Fractional),
     ];
 
     pub fn name(self) -> &'static str {

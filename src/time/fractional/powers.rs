@@ -1,4 +1,4 @@
-//! The responses that a fitted numerator weights, in s or in √s.
+//! The responses to a held input that a fit needs.
 
 use std::ops::Range;
 
@@ -6,6 +6,7 @@ use ndarray::{Array2, Axis};
 
 use super::responses::{FINE_SPACING, band_for};
 use crate::error::Result;
+use crate::model::powers::PowerRatio;
 use crate::model::{Realization, Variable};
 use crate::numeric::polynomial::Polynomial;
 use crate::pade::Modes;
@@ -13,6 +14,26 @@ use crate::time::HeldInput;
 use crate::time::delay_free::{self, modal};
 use crate::time::drive::{Drive, Hold};
 use crate::time::responses::rounding_of;
+
+fn since_the_first(input: &HeldInput) -> Vec<f64> {
+    input.times.iter().map(|time| time - input.times[0]).collect()
+}
+
+fn held<'a>(input: &'a HeldInput, changes: &'a [f64]) -> Drive<'a> {
+    let values = ndarray::aview1(&input.levels).insert_axis(Axis(1));
+    Drive { times: changes, values, hold: Hold::Zero, jumps: &[] }
+}
+
+/// That of a ratio of any order with no delay in a loop.
+pub fn held_response(ratio: &PowerRatio, input: &HeldInput, times: &[f64]) -> Result<Vec<f64>> {
+    let elapsed = Vec::from_iter(times.iter().map(|time| time - input.times[0]));
+    super::any_order::respond(
+        ratio,
+        &held(input, &since_the_first(input)),
+        &elapsed,
+        rounding_of(times),
+    )
+}
 
 /// The responses of `x^k / den(x)`, for each `k` of `powers`, to a held input; `None` where `den` has
 /// nearly repeated roots that the closed form cannot take.
@@ -24,13 +45,8 @@ pub fn power_responses(
     delay: f64,
     times: &[f64],
 ) -> Result<Option<Vec<Vec<f64>>>> {
-    let changes: Vec<f64> = input.times.iter().map(|time| time - input.times[0]).collect();
-    let values = ndarray::aview1(&input.levels).insert_axis(Axis(1));
-    let (drive, delay, slack) = (
-        Drive { times: &changes, values, hold: Hold::Zero, jumps: &[] },
-        delay + input.times[0],
-        rounding_of(times),
-    );
+    let changes = since_the_first(input);
+    let (drive, delay, slack) = (held(input, &changes), delay + input.times[0], rounding_of(times));
     if variable == Variable::S {
         let n = den.degree();
         // The companion form: state k is the response of s^k / den, and the rows below read them out.

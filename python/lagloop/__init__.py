@@ -65,6 +65,7 @@ from ._tuning.description import Target
 from ._tuning.devices import target
 from ._tuning.evaluate import evaluate
 from ._tuning.feedforward import Feedforward, feedforward
+from ._tuning.fractional import FractionalTuning
 from ._tuning.move import Move
 from ._tuning.responses import LoopResponse
 from ._tuning.schedule import OperatingPoint, Schedule, schedule
@@ -109,6 +110,7 @@ __all__ = [
     "Feedforward",
     "Fit",
     "FractionalPID",
+    "FractionalTuning",
     "FrequencyFit",
     "InputError",
     "LagloopError",

@@ -24,7 +24,7 @@ from ._systems.sampled import Sampled
 from ._systems.sampled_pid import SampledPID
 from ._systems.time import StepInfo
 from ._tuning.feedforward import Feedforward
-from ._tuning.found import CascadeDesign, Design
+from ._tuning.found import CascadeDesign, Design, FractionalDesign
 from ._tuning.law import Law
 from ._tuning.move import Move
 from ._tuning.move_plan import MovePlan
@@ -201,6 +201,7 @@ class PID(System):
 class Discrete:
     def __new__(cls, system: System, interval: float, method: str, prewarp: float) -> Self: ...
     def matrix(self) -> tuple[Floats, int]: ...
+    def sections(self) -> Floats: ...
     def polynomials(self) -> tuple[list[Floats], bool]: ...
 
 @final
@@ -249,6 +250,7 @@ class Method:
     @property
     def name(self) -> str: ...
     def tune(self, plants: Plants, points: tuple[Floats, Complexes] | None) -> Design: ...
+    def tune_fractional(self, plants: Plants) -> FractionalDesign: ...
 
 def as_system(name: str, value: object) -> System: ...
 def restore_system(layout: tuple[Any, ...], inputs: _Names, outputs: _Names) -> System: ...
@@ -421,7 +423,7 @@ def fit_frequency(
     response: Complexes,
     weights: Floats,
     orders: tuple[int, int],
-    half_order: bool,
+    basis: str,
     delay: float,
     real_part: bool,
 ) -> FrequencyFit: ...

@@ -6,13 +6,14 @@ use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict, PyTuple};
 
 use super::convert::{choice, detached, operand};
+use super::fractional::PyFractionalPid;
 use super::frequency::with_verdict;
 use super::pid::PyPid;
 use super::plants::GivenPlants;
 use super::record::{Record, doubts, record};
 use super::schemes::feedforward_record;
 use super::system::PySystem;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::model::Pid;
 use crate::numeric::Complex;
 use crate::tune::{self, Kind, Limit, Method, Options, Points, Tuning, Value};
@@ -76,6 +77,30 @@ impl PyMethod {
             None => None,
         };
         design_record(py, detached(py, || self.0.tune(&plants.checked()?, points.as_ref()))?)
+    }
+
+    fn tune_fractional<'py>(&self, py: Python<'py>, plants: GivenPlants) -> Record<'py> {
+        let Method::Robust(options) = &self.0 else {
+            return Err(Error::argument(
+                "method",
+                "\"robust\" for a fractional PID",
+                self.0.name(),
+            )
+            .into());
+        };
+        let found = detached(py, || tune::fractional::tune(options, &plants.checked()?))?;
+        record!(
+            py,
+            "_tuning.found",
+            FractionalDesign {
+                controller: Bound::new(py, PyFractionalPid::initializer(found.controller)?)?,
+                margins: with_verdict(py, &found.margins, Some(found.margins.stable))?,
+                iae: found.iae,
+                worst_ms: found.worst_ms,
+                output_noise: found.output_noise,
+                pid: design_record(py, found.pid)?,
+            }
+        )
     }
 }
 

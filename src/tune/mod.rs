@@ -18,6 +18,7 @@ mod sweep;
 
 pub use designs::cascade::{self, Cascade};
 pub use designs::feedforward::{self, Disturbance, Feedforward};
+pub use designs::fractional;
 pub use designs::large_move::predict as predict_move;
 pub use designs::points::Points;
 pub use designs::robust::{Robust, USUAL_PEAK};

@@ -153,6 +153,10 @@ CALLS = {
         0.25,
         OMEGA,
     ),
+    "diffusion": (ll.diffusion, 20.0),
+    "FractionalPID": (ll.FractionalPID, 1.0, 1.0, 0.5, 0.1, 1.1, 0.8),
+    "fractional_derivative": (ll.fractional_derivative, Y, T, 0.7),
+    "fractional_integral": (ll.fractional_integral, Y, T, 0.7),
     "half_integral": (ll.half_integral, Y, T),
     "half_derivative": (ll.half_derivative, Y, 1.0),
     "reduce": (

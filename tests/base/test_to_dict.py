@@ -24,6 +24,7 @@ def results():
     yield from (ll.cascade(G, G * G), ll.feedforward(G, G, PIDS[0]), ll.tune(G, move=(0, 9)).move)
     yield from (ll.read_columns(ll.example_log()), ll.tune(G).respond(load=1))
     yield from (ll.nichols(G), ll.pole_zero_map(G), ll.evaluate(G, 0.1 / ll.s))
+    yield ll.tune(G, controller="fractional_pid")
     yield mimo.evaluate(P, [0.1, -0.1])
     yield from (G.sampled(1), P.sampled(1))
     yield from (ll.step(P), ll.step_info(G), ll.bode(G), ll.nyquist(G), ll.margins(1 / ll.s))

@@ -122,7 +122,8 @@ class Job:
         return fit
 
     def tune(self, fit: Fit) -> Tuning:
-        return tune(fit, **self._design)
+        tuning: Tuning = tune(fit, **self._design)
+        return tuning
 
     def schedule(self, fit: Fit) -> Schedule:
         names = list(inspect.signature(schedule).parameters)[1:]

@@ -15,6 +15,7 @@ from .._logs.log import Log
 from .._tuning.cascade import Cascade
 from .._tuning.description import Target
 from .._tuning.feedforward import Feedforward
+from .._tuning.fractional import FractionalTuning
 from .._tuning.schedule import Schedule
 from .._tuning.tuning import Tuning
 
@@ -22,7 +23,9 @@ if TYPE_CHECKING:
     from ..mimo import MultiloopTuning
     from .results import Decoder, Encoder
 
-Designs: TypeAlias = "Tuning | Schedule | Cascade | Feedforward | MultiloopTuning"
+Designs: TypeAlias = (
+    "Tuning | Schedule | Cascade | Feedforward | MultiloopTuning | FractionalTuning"
+)
 Kept: TypeAlias = "System | Fit | MatrixFit | Designs | Log | Target"
 Stored: TypeAlias = "Kept | list[Stored] | dict[str, Stored]"
 Storable: TypeAlias = "Kept | Sequence[Storable] | Mapping[str, Storable]"

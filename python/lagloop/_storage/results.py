@@ -26,6 +26,7 @@ from .._systems.frequency import Margins
 from .._tuning.cascade import Cascade
 from .._tuning.description import Target
 from .._tuning.feedforward import Feedforward
+from .._tuning.fractional import FractionalTuning
 from .._tuning.installation import Installation
 from .._tuning.move import Move
 from .._tuning.move_plan import MovePlan
@@ -35,7 +36,18 @@ from .._tuning.tuning import Tuning
 from ..mimo import MultiloopNyquist, MultiloopTuning, Pairing
 from . import systems
 
-PUBLIC = (Fit, MatrixFit, Tuning, Log, Target, Schedule, Cascade, Feedforward, MultiloopTuning)
+PUBLIC = (
+    Fit,
+    MatrixFit,
+    Tuning,
+    Log,
+    Target,
+    Schedule,
+    Cascade,
+    Feedforward,
+    MultiloopTuning,
+    FractionalTuning,
+)
 _RECORDS = {
     kind.__name__: kind
     for kind in (

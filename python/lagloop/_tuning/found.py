@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from .._base.errors import Doubt
-from .._core import PID, System
+from .._core import PID, FractionalPID, System
 from .._systems.frequency import Margins
 from .feedforward import Feedforward
 
@@ -21,6 +21,16 @@ class Design:
     notes: list[str]
     warnings: tuple[Doubt, ...]
     feedforwards: list[Feedforward]
+
+
+@dataclass(frozen=True, eq=False)
+class FractionalDesign:
+    controller: FractionalPID
+    margins: Margins
+    iae: float
+    worst_ms: float
+    output_noise: float | None
+    pid: Design
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, overload
 
 from .. import _core
-from .._base.errors import announce, choose, refuse_unused
+from .._base.errors import InputError, announce, choose, refuse_unused
 from .._systems.frequency import as_points
 from .._systems.like import SystemLike
 from .description import Target
 from .design import unannounced_tuning, with_price_of_one_pid
 from .evaluate import Settings, judged, with_running
+from .fractional import FractionalTuning, fractional_tuning
 from .move_plan import Asked
 from .plants import NOISE_BUDGET, Plant, plants_of
 from .tuning import Tuning
@@ -38,11 +39,44 @@ OPTIONS = dict(_core.Method.catalogue())
 """The options of each method."""
 
 
+@overload
+def tune(
+    plant: Plant,
+    method: Method = ...,
+    *,
+    controller: Literal["p", "pd", "pi", "pid"] = ...,
+    ms: float | None = ...,
+    derivative_filter: float | None = ...,
+    noise_budget: float | None = ...,
+    max_noise_gain: float | None = ...,
+    max_crossover: float | None = ...,
+    load: float | None = ...,
+    max_deviation: float | None = ...,
+    closed_loop_tau: float | None = ...,
+    target_order: int | None = ...,
+    loop_gain: float | None = ...,
+    model: SystemLike | None = ...,
+    target: Target | str | None = ...,
+    current: Settings | None = ...,
+    move: Asked = ...,
+) -> Tuning: ...
+@overload
+def tune(
+    plant: Plant,
+    method: Literal["robust"] = ...,
+    *,
+    controller: Literal["fractional_pid"],
+    ms: float | None = ...,
+    derivative_filter: float | None = ...,
+    noise_budget: float | None = ...,
+    max_noise_gain: float | None = ...,
+    max_crossover: float | None = ...,
+) -> FractionalTuning: ...
 def tune(
     plant: Plant,
     method: Method = "robust",
     *,
-    controller: Literal["p", "pd", "pi", "pid"] = "pid",
+    controller: Literal["p", "pd", "pi", "pid", "fractional_pid"] = "pid",
     ms: float | None = None,
     derivative_filter: float | None = None,
     noise_budget: float | None = NOISE_BUDGET,
@@ -57,7 +91,7 @@ def tune(
     target: Target | str | None = None,
     current: Settings | None = None,
     move: Asked = None,
-) -> Tuning:
+) -> Tuning | FractionalTuning:
     """A PI or PID for a plant, for several, or for all that could have made a log.
 
     The default method finds the least load IAE among the controllers with Ms and Mt at most ``ms``.
@@ -83,7 +117,8 @@ def tune(
         "amigo", "ziegler_nichols", "cohen_coon", "tyreus_luyben", "itae" or "iae".
     controller
         "pid" gives a PI where the method has no use for a derivative. "p" and "pd" get the highest
-        gain within the bound, and leave an offset.
+        gain within the bound, and leave an offset. "fractional_pid" also searches the two orders of
+        a `FractionalPID`, and gives a `FractionalTuning`.
     ms
         The bound on Ms and Mt: 1.6 by default, and usually from 1.2 (very robust) to 2. For a rule
         with a ``closed_loop_tau``, it picks the one that gives this Ms.
@@ -134,7 +169,15 @@ def tune(
     """
     given = locals()
     options = {name: given[name] for names in OPTIONS.values() for name in names}
-    chosen = _core.Method(choose("method", method, OPTIONS), **options)
+    is_fractional = controller == "fractional_pid"
+    terms = {"controller": "pid"} if is_fractional else {}
+    chosen = _core.Method(choose("method", method, OPTIONS), **(options | terms))
+    if is_fractional:
+        unused = {"load": load, "target": target, "current": current, "move": move or None}
+        refuse_unused("a fractional PID", (), **unused)
+        if as_points(plant) is not None:
+            raise InputError("a fractional PID needs a model; fit one with fit_frequency")
+        return fractional_tuning(plants_of(plant, noise_budget), chosen)
     if load is not None:
         refuse_unused("a surge tank", (), move=move or None)
     has_a_default = load is None and controller in ("pi", "pid")

@@ -3,6 +3,7 @@
 pub mod cascade;
 pub mod derivative;
 pub mod feedforward;
+pub mod fractional;
 pub mod large_move;
 pub mod points;
 pub mod robust;

@@ -23,7 +23,7 @@ pub const USUAL_PEAK: f64 = 1.6;
 /// The share by which the exact margins may exceed the bound that the search has met.
 pub const PEAK_TOLERANCE: f64 = 1e-3;
 /// A controller sampled every h adds a delay of h / 2: 14° at a crossover of 0.5 / h.
-const CROSSOVER_PER_SAMPLE: f64 = 0.5;
+pub const CROSSOVER_PER_SAMPLE: f64 = 0.5;
 /// A test in automatic barely stirs the plant where a much faster loop would work, and so hides a
 /// valve's stiction and its limit on speed.
 const MOST_GAIN_INCREASE: f64 = 5.0;

@@ -33,6 +33,8 @@ pub enum Shape {
     LowestFilterRatio,
     HighestFilterRatio,
     ShortestTime,
+    LowestOrder,
+    HighestOrder,
 }
 
 /// Tells the constraints of one limit apart.

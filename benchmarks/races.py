@@ -232,6 +232,36 @@ def _in_steps(
     )
 
 
+def fractional_step() -> Race:
+    lag, t = 1 / (ll.s**0.7 + 1), np.arange(10_000) * 0.001
+    k = np.arange(120)
+    exact = 1 - (-(t[::100, None] ** 0.7)) ** k @ special.rgamma(0.7 * k + 1)
+
+    def peer() -> Any:
+        weights = np.cumprod(np.r_[1, 1 - 1.7 / np.arange(1, t.size)]) / t[1] ** 0.7
+        weights[0] += 1
+        return signal.lfilter([1], weights, np.ones(t.size))
+
+    def share_of_the_error(ours: Any, theirs: Any) -> float:
+        return largest_gap(ours[100::100], exact[1:]) / largest_gap(theirs[100::100], exact[1:])
+
+    work = "step of order 0.7, 1e4 points"
+    return Race(
+        work, "Grünwald-Letnikov", lambda: ll.step(lag, t).y, peer, share_of_the_error, 1e-4
+    )
+
+
+def fractional_pid_tuning() -> Race:
+    plant, points = ll.delay(0.3) / (ll.s**0.7 + 1), 1j * np.geomspace(0.1, 100, 50_000)
+
+    def error(tuning: ll.FractionalTuning) -> float:
+        return abs(np.abs(1 / (1 + plant(points) * tuning.controller(points))).max() - 1.6)
+
+    return _in_steps(
+        "tune a fractional PID", lambda: ll.tune(plant, controller="fractional_pid"), error, 1e-3
+    )
+
+
 def half_order_tuning() -> Race:
     plant, root = (
         ll.half_order([3], [9, 5, 1], delay=0.7),
@@ -384,6 +414,8 @@ TARGETS = {
     identification: (0.5, 2),
     robust_tuning: (8, 15),
     half_order_tuning: (1 / 3, 1),
+    fractional_step: (100, 400),
+    fractional_pid_tuning: (1 / 30, 0),
     main_job: (1 / 10, 1 / 3),
     sweep: (2000, 4000),
     blt: (25, 50),

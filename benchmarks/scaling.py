@@ -58,6 +58,7 @@ CASES = {
         SAMPLES,
         "ll.simulate(ll.half_order([2], [4, 3, 1], 1), u, t)",
     ),
+    "any-order simulate, samples": (10**5, SAMPLES, "ll.simulate(1 / (ll.s**0.7 + 1), u, t)"),
     "ringing loop, horizon": (
         10**5,
         "T = ll.feedback(np.pi / 2 * ll.delay(1) / ll.s)",

@@ -1,4 +1,4 @@
-"""Half order against whole order on measured thermal logs, on a part of each left out of the fit.
+"""Whole, half and free orders on measured thermal logs, on a part of each left out of the fit.
 
 Pass the folder that holds the logs. They have licences of their own and are not in this tree.
 """
@@ -6,6 +6,7 @@ Pass the folder that holds the logs. They have licences of their own and are not
 import sys
 import warnings
 from pathlib import Path
+from typing import Any
 
 import lagloop as ll
 import numpy as np
@@ -24,20 +25,19 @@ RIVALS = [
     ({"model": "sopdt", "zero": True}, {"orders": (1, 2)}),
 ]
 
-warnings.simplefilter("ignore", ll.LagloopWarning)
-print("| Log | 3 parameters | 4 parameters | 5 parameters |\n|---|---|---|---|")
-for name, (columns, before) in LOGS.items():
-    log = ll.read_log(Path(sys.argv[1]) / name, *columns)
+
+def error(log: ll.Log, before: float | None, **options: Any) -> float:
     cut = 2 * log.t.size // 3
-    early, cells = ll.Log(log.t[:cut], log.u[:cut], log.y[:cut]), []
+    fit = ll.identify(ll.Log(log.t[:cut], log.u[:cut], log.y[:cut]), u_before=before, **options)
+    predicted = fit.offset + ll.simulate(fit.model, log.u - fit.u_before, log.t).y
+    return float(np.sqrt(np.mean((predicted - log.y)[cut:] ** 2)))
+
+
+warnings.simplefilter("ignore", ll.LagloopWarning)
+print("| Log | 3 parameters | 4 parameters | 5 parameters | Free order |\n|---|---|---|---|---|")
+for name, (columns, before) in LOGS.items():
+    log, cells = ll.read_log(Path(sys.argv[1]) / name, *columns), []
     for whole, half in RIVALS:
-        fits = [
-            ll.identify(early, u_before=before, **options)
-            for options in (whole, {"model": "half_order", **half})
-        ]
-        predicted = [
-            fit.offset + ll.simulate(fit.model, log.u - fit.u_before, log.t).y for fit in fits
-        ]
-        errors = [float(np.sqrt(np.mean((y - log.y)[cut:] ** 2))) for y in predicted]
+        errors = [error(log, before, **whole), error(log, before, model="half_order", **half)]
         cells.append(" / ".join(f"**{e:.3g}**" if e == min(errors) else f"{e:.3g}" for e in errors))
-    print(f"| `{name}` | {' | '.join(cells)} |")
+    print(f"| `{name}` | {' | '.join(cells)} | {error(log, before, model='fractional'):.3g} |")

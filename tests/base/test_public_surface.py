@@ -7,6 +7,8 @@ import pytest
 from public_surface import surface
 
 RELEASES = sorted((Path(__file__).parents[1] / "fixtures").glob("surface-*.json"))
+# A plot's `**style`, which asks nothing of a caller.
+ANY_STYLE = "*style"
 # None stands for the old value on a system, and lets a fit's tuning choose the filter.
 WIDENED = {"*derivative_filter=10.0": "*derivative_filter=None"}
 
@@ -22,7 +24,7 @@ def is_kept(old, new):
     return (
         new[: len(by_position)] == by_position
         and all(each in new or WIDENED.get(each) in new for each in old)
-        and all("=" in each for each in new if each not in old)
+        and all("=" in each or each == ANY_STYLE for each in new if each not in old)
     )
 
 

@@ -21,8 +21,7 @@ def parameters(function):
         f"{'*' * (p.kind >= p.KEYWORD_ONLY)}{p.name}"
         + f"={p.default!r}" * (p.default is not p.empty)
         for p in given
-        # Taking any further keywords asks nothing of a caller.
-        if p.name != "self" and (p.kind != p.VAR_KEYWORD or p.name != "style")
+        if p.name != "self"
     ]
 
 

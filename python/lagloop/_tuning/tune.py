@@ -169,7 +169,7 @@ def tune(
     """
     given = locals()
     options = {name: given[name] for names in OPTIONS.values() for name in names}
-    is_fractional = controller == "fractional_pid"
+    is_fractional = isinstance(controller, str) and controller.casefold() == "fractional_pid"
     terms = {"controller": "pid"} if is_fractional else {}
     chosen = _core.Method(choose("method", method, OPTIONS), **(options | terms))
     if is_fractional:

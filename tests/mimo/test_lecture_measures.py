@@ -51,7 +51,10 @@ def test_the_doyle_stein_curve():
 def test_a_rule_with_little_margin_warns():
     with pytest.warns(ll.LagloopWarning, match="little margin"):
         assert 5 < mimo.dclr(COLUMN, 5, "pid", method="B").ms < 50
-    assert not mimo.blt(ll.plants.ogunnaike_ray()).warnings, "its outputs' units make its peak"
+    units = np.diag([1.0, 100.0])
+    lopsided = mimo.dclr(units * COLUMN, 5)
+    assert lopsided.ms > 8
+    assert not lopsided.warnings, "its outputs' units make its peak"
 
 
 def test_controllers_that_are_any_systems():

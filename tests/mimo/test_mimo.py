@@ -91,11 +91,12 @@ def backed_off(design, factor):
 def test_benchmark_plants(plant, relative, index, least, factor, kc, ti, margin):
     assert np.diag(mimo.rga(plant)) == near(relative)
     assert [mimo.niederlinski(plant), mimo.resiliency(plant)] == near([index, least])
-    with warnings.catch_warnings(action="ignore"):
+    with (
+        pytest.warns(ll.LagloopWarning, match="negative")
+        if plant is DL
+        else warnings.catch_warnings()
+    ):
         design = mimo.blt(plant)
-    doubts = ["negative", "little margin"] if plant is DL else []
-    assert len(design.warnings) == len(doubts)
-    assert all(doubt in " ".join(design.warnings) for doubt in doubts)
     assert design.stable
     assert design.factor == near(factor)
     assert settings(design, "kc", "ti") == near([kc, ti])

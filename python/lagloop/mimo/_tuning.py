@@ -43,7 +43,8 @@ from ._plants import Listed, as_list, matrix_plants
 from ._stability import MultiloopNyquist, integrity, nyquist
 from ._zeros import zero_warnings
 
-_RULES = ("blt", "dclr", "detune")
+# BLT is not among these: its bound on the log modulus is a margin of its own, in any units.
+_RULES = ("dclr", "detune")
 # The rules of the literature end between 1.5 and 3 on plants whose outputs are in like units.
 _LITTLE_MARGIN = 4.0
 

@@ -166,6 +166,9 @@ def test_threads_joblib_and_dask_give_the_same_designs():
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         client.run(ll.set_threads, 1)
         assert costs(client.gather(client.map(ll.tune, PLANTS))) == expected
+        fit = client.submit(ll.identify, client.submit(ll.read_log, ll.example_log()))
+        found = client.submit(ll.tune, fit).result()
+    assert found.to_dict() == ll.tune(ll.identify(ll.read_log(ll.example_log()))).to_dict()
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork here")

@@ -7,6 +7,7 @@ import json
 import os
 import sys
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from .._base.errors import InputError, LagloopError
@@ -100,6 +101,20 @@ def _one(job: Job, path: str, outputs: Outputs) -> _Outcome:
     return row, {"file": path, **tuning.to_dict()}
 
 
+def _outcomes(job: Job, work: list[tuple[str, Outputs]]) -> Iterator[_Outcome]:
+    """In order. One log keeps only part of each core busy, so several run at once. Matplotlib draws
+    on one thread, so logs with pictures take turns."""
+    if any(outputs.plot or outputs.report for _, outputs in work):
+        yield from (_one(job, *each) for each in counted(work, " logs"))
+        return
+    pool = ThreadPoolExecutor(os.cpu_count())
+    try:
+        pending = [pool.submit(_one, job, *each) for each in work]
+        yield from (each.result() for each in counted(pending, " logs"))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def _write_summary(path: str, rows: Sequence[dict[str, str]]) -> None:
     text = io.StringIO()
     cells = ([_as_text(row.get(column, "")) for column in _COLUMNS] for row in rows)
@@ -118,10 +133,12 @@ def summarise(job: Job, options: argparse.Namespace, command: str) -> int:
     names = [os.path.basename(path) for path in paths]
     names = [f"{k}-{name}" if names.count(name) > 1 else name for k, name in enumerate(names)]
     plots, reports = _outputs(options, "plot", names), _outputs(options, "report", names)
+    places = zip(paths, plots, reports, strict=True)
+    work = [(path, Outputs(plot, report, command)) for path, plot, report in places]
     done: list[_Outcome] = []
     try:
-        for path, plot, report in counted(list(zip(paths, plots, reports, strict=True)), " logs"):
-            done.append(_one(job, path, Outputs(plot, report, command)))
+        for outcome in _outcomes(job, work):
+            done.append(outcome)
     except KeyboardInterrupt:
         if not done:
             raise

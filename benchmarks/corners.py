@@ -21,7 +21,6 @@ SINGLE = {
     "half order, no delay": ll.half_order([2, 1], [5, 8, 4, 1, 1]) / (s + 1),
     "half-order loop": ll.feedback(HEATER, 0.5) * ll.fopdt(1, 2, 0.7),
     "any order": 2 * ll.delay(1) / ((5 * s) ** 0.7 + 1),
-    "diffusion": ll.diffusion(20),
     "Pade, order 40": ll.fopdt(1, 4) * ll.pade(2, 40),
 }
 COLUMN = ll.plants.wood_berry()

@@ -11,7 +11,7 @@ use crate::model::{Ratio, Realization, Variable};
 use crate::numeric::eigen::perron_root;
 use crate::numeric::lu::{self, Entry};
 use crate::numeric::polynomial::Polynomial;
-use crate::numeric::{Complex, log_spaced, on_axis, scalar};
+use crate::numeric::{Complex, SortByNumber, log_spaced, on_axis, scalar};
 
 /// The sums of the sizes of a ratio's polynomials at one frequency, up to a common factor.
 struct PartSizes {
@@ -194,7 +194,7 @@ impl<F: Fn(f64) -> f64> Envelope<F> {
         };
         let peaks: Vec<(f64, f64)> = samples.windows(3).filter(is_hump).map(summit).collect();
         samples.extend(&peaks);
-        samples.sort_by(|a, b| a.0.total_cmp(&b.0));
+        samples.sort_by_number(|each| each.0);
         Self { limit: bound(f64::INFINITY), bound, samples, peaks }
     }
 

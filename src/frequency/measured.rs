@@ -7,7 +7,7 @@ use super::search::highest;
 use super::survey::{Crossing, FUNCTIONS, Peak};
 use crate::error::{Error, Result, non_negative, positive};
 use crate::numeric::text::brief;
-use crate::numeric::{Complex, interrupt, memory, scalar};
+use crate::numeric::{Complex, SortByNumber, interrupt, memory, scalar};
 use crate::warning::warning;
 
 /// A gain whose first log-log slope falls less steeply than this counts as level. The value lies
@@ -42,7 +42,7 @@ impl Measured {
             non_negative("omega", frequency)?;
             positive("the size of each response", value.norm())?;
         }
-        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        points.sort_by_number(|each| each.0);
         if let Some(pair) = points.windows(2).find(|pair| pair[0].0 == pair[1].0) {
             return Err(Error::argument("omega", "free of repeats", pair[0].0));
         }

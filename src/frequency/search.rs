@@ -10,7 +10,7 @@ use super::survey::Crossing;
 use super::transfer::Transfer;
 use crate::error::Result;
 use crate::model::System;
-use crate::numeric::{Complex, on_axis, scalar};
+use crate::numeric::{Complex, SortByNumber, on_axis, scalar};
 
 /// Frequencies within this relative distance differ only by rounding, and a grid keeps one.
 pub(super) const SAME_FREQUENCY: f64 = 1e-13;
@@ -117,7 +117,7 @@ pub fn humps(
             && (k == last || heights[k] >= heights[k + 1])
     };
     let mut tops: Vec<usize> = (0..=last).filter(is_hump).collect();
-    tops.sort_by(|&a, &b| heights[b].total_cmp(&heights[a]));
+    tops.sort_by_number(|&k| -heights[k]);
     let summit = |&k: &usize| {
         if k == 0 || k == last {
             return (grid[k], heights[k]);
@@ -125,7 +125,7 @@ pub fn humps(
         scalar::summit(&height, [k - 1, k, k + 1].map(|i| (grid[i], heights[i])))
     };
     let mut found: Vec<(f64, f64)> = tops.iter().take(MOST_HUMPS).map(summit).collect();
-    found.sort_by(|a, b| b.1.total_cmp(&a.1));
+    found.sort_by_number(|each| -each.1);
     found
 }
 

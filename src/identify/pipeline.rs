@@ -13,7 +13,7 @@ use super::report::{Fit, quality};
 use crate::error::Result;
 use crate::frequency::{Stability, stability};
 use crate::model::System;
-use crate::numeric::range;
+use crate::numeric::{SortByNumber, range};
 
 /// Residuals are white if their RMSE is within this factor of their scatter from row to row.
 pub const WHITE: f64 = 1.1;
@@ -34,7 +34,7 @@ fn longest_first(tests: &[Vec<Log>]) -> Vec<usize> {
     let mut order = Vec::from_iter(0..tests.len());
     if tests.len() > 1 {
         let times = Vec::from_iter(tests.iter().map(|logs| watched(&logs[0])));
-        order.sort_by(|&a, &b| times[b].total_cmp(&times[a]));
+        order.sort_by_number(|&k| -times[k]);
     }
     order
 }

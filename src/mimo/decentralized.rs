@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::frequency::{MatrixLoop, MatrixPlant, Stability, humps};
 use crate::model::{Pid, System};
 use crate::numeric::lapack::svd;
-use crate::numeric::{Complex, interrupt, threads};
+use crate::numeric::{Complex, SortByNumber, interrupt, threads};
 use crate::tune::Limit;
 use crate::tune::driver::Start;
 use crate::tune::problem::{Gains, PidGains, Problem};
@@ -149,7 +149,7 @@ fn promising(problem: &Problem<Decentralized>, candidates: Vec<Gains>) -> Vec<St
         })
     });
     let mut rated = Vec::from_iter(rated.into_iter().flatten());
-    rated.sort_by(|a, b| a.promise.total_cmp(&b.promise));
+    rated.sort_by_number(|each| each.promise);
     let calmest = (0..rated.len()).min_by(|&a, &b| rated[a].peak.total_cmp(&rated[b].peak));
     let followed =
         rated.into_iter().enumerate().filter(|&(k, _)| k < FOLLOWED || Some(k) == calmest);

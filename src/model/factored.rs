@@ -2,8 +2,8 @@
 
 use super::{Ratio, System};
 use crate::error::{Error, Result, finite};
-use crate::numeric::Complex;
 use crate::numeric::polynomial::Polynomial;
+use crate::numeric::{Complex, SortByNumber};
 
 /// Up to this order, coefficients keep the roots to about nine digits unless they cancel.
 const LOW_ORDER: usize = 8;
@@ -25,7 +25,7 @@ fn factors(name: &'static str, roots: &[Complex]) -> Result<Vec<Polynomial>> {
     if !roots.iter().all(has_mirror) || real.len() + 2 * upper.len() != roots.len() {
         return Err(Error::argument(name, "finite, and real or in conjugate pairs", roots));
     }
-    real.sort_by(|a, b| a.re.abs().total_cmp(&b.re.abs()));
+    real.sort_by_number(|each| each.re.abs());
     let of_reals = |pair: &[&Complex]| {
         Polynomial::from_roots(&pair.iter().map(|root| root.re.into()).collect::<Vec<_>>())
     };

@@ -6,7 +6,7 @@ use super::{Realization, SAFE_DEGREE};
 use crate::error::Result;
 use crate::numeric::polynomial::Polynomial;
 use crate::numeric::roots::polynomial_roots;
-use crate::numeric::{Complex, eigen, graph, lapack, lu, max_abs};
+use crate::numeric::{Complex, SortByNumber, eigen, graph, lapack, lu, max_abs};
 
 /// The error of a simple eigenvalue, relative to the matrix and for each state.
 const POLE_ROUNDING: f64 = 16.0 * f64::EPSILON;
@@ -62,7 +62,7 @@ fn section_poles(section: &Array2<f64>) -> Result<Vec<Complex>> {
     {
         let mut reciprocals = lapack::eigenvalues(inverse.view())?;
         for list in [&mut poles, &mut reciprocals] {
-            list.sort_by(|a, b| b.norm().total_cmp(&a.norm()));
+            list.sort_by_number(|each| -each.norm());
         }
         poles.truncate(poles.len() - slow);
         poles.extend(reciprocals[..slow].iter().map(|reciprocal| reciprocal.finv()));

@@ -3,6 +3,7 @@
 use std::ops::{Add, Mul};
 
 use super::Variable;
+use crate::numeric::SortByNumber;
 use crate::numeric::polynomial::Polynomial;
 
 /// `polynomial(s) * exp(-delay * s)`
@@ -36,7 +37,7 @@ impl Quasi {
     pub fn new(mut terms: Vec<Term>) -> Self {
         /// A polynomial whose every coefficient cancels to this share is zero.
         const CANCELLED: f64 = 1e-14;
-        terms.sort_by(|a, b| a.delay.total_cmp(&b.delay));
+        terms.sort_by_number(|each| each.delay);
         terms.dedup_by(|next, kept| {
             let same = same_delay(next.delay, kept.delay);
             if same {

@@ -6,6 +6,7 @@ mod runtime;
 mod sampling;
 mod simd;
 mod solvers;
+mod sorting;
 pub mod text;
 
 pub use linalg::{cholesky, eigen, exponential, graph, lapack, lu, scaling, sparse};
@@ -14,6 +15,7 @@ pub use runtime::{interrupt, memory, threads};
 pub use sampling::{mixture, tempering};
 pub use simd::{elementary, fma, lanes};
 pub use solvers::{least_squares, quadratic_program, quasi_newton, scalar};
+pub use sorting::SortByNumber;
 
 use multiversion::multiversion;
 use ndarray::{Array2, ArrayView2, Axis};

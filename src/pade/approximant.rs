@@ -13,7 +13,7 @@ use crate::error::{Error, Result, non_negative, positive};
 use crate::model::{Form, Quasi, Ratio, Realization, System};
 use crate::numeric::lu::Lu;
 use crate::numeric::polynomial::Polynomial;
-use crate::numeric::{Complex, interrupt, lapack, on_axis};
+use crate::numeric::{Complex, SortByNumber, interrupt, lapack, on_axis};
 
 /// Bounds the work of finding the poles, which grows as the cube of the order.
 const MAX_ORDER: usize = 1000;
@@ -214,7 +214,7 @@ fn denominator_roots(degree: usize, total: usize) -> Result<Vec<Complex>> {
         }
         roots = Polynomial::ascending(coefficients).roots()?;
     }
-    roots.sort_by(|a, b| b.im.total_cmp(&a.im));
+    roots.sort_by_number(|each| -each.im);
     for _ in 0..MOST_STEPS {
         interrupt::check()?;
         let Some(steps) = newton_steps(&roots, total)? else { break };
@@ -230,7 +230,7 @@ fn denominator_roots(degree: usize, total: usize) -> Result<Vec<Complex>> {
         if largest < LAST_STEP {
             roots.truncate(half);
             roots.iter_mut().for_each(|root| root.im = root.im.abs());
-            roots.sort_by(|a, b| b.im.total_cmp(&a.im));
+            roots.sort_by_number(|each| -each.im);
             return Ok(roots);
         }
     }

@@ -13,7 +13,7 @@ use super::modes::{Band, Modes, Weights};
 use crate::error::{Error, Result};
 use crate::model::powers::{PowerRatio, PowerSum, same_order};
 use crate::model::{Realization, System};
-use crate::numeric::{Complex, divide};
+use crate::numeric::{Complex, SortByNumber, divide};
 
 /// `residue / (s + rate)`
 #[derive(Clone, Copy)]
@@ -108,7 +108,7 @@ pub(super) fn by_banks(ratio: &PowerRatio, band: Band) -> Result<System> {
     let (delay, ratio) = ratio.without_hidden_modes()?.split_delay();
     let (top, terms) = (ratio.den().top(), [ratio.num().terms(), ratio.den().terms()].concat());
     let mut orders = Vec::from_iter(terms.iter().map(|term| term.order));
-    orders.sort_by(|a, b| b.total_cmp(a));
+    orders.sort_by_number(|each| -each);
     orders.dedup_by(|a, b| same_order(*a, *b));
     if !same_order(orders[0], top.order) {
         return Err(Error::Improper);

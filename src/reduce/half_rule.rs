@@ -6,7 +6,7 @@ use super::{Reduced, count_integrators};
 use crate::error::{Error, Result};
 use crate::frequency::asymptote;
 use crate::model::System;
-use crate::numeric::Complex;
+use crate::numeric::{Complex, SortByNumber};
 use crate::spectrum::{Wanted, poles, zeros};
 
 const METHOD: &str = "the half rule";
@@ -22,7 +22,7 @@ fn time_constants(roots: Vec<Complex>, what: &str) -> Result<Vec<f64>> {
     let constant =
         |root: &Complex| if *root == Complex::ZERO { f64::INFINITY } else { -root.inv().re };
     let mut constants: Vec<f64> = roots.iter().map(constant).collect();
-    constants.sort_by(|a, b| b.total_cmp(a));
+    constants.sort_by_number(|each| -each);
     Ok(constants)
 }
 
@@ -50,7 +50,7 @@ fn cancel_leads(leads: &[f64], lags: &mut Vec<f64>, delay: f64) -> Result<f64> {
             let seen = lag.min(LONG_LAG * delay).max(lead);
             factor *= seen / lag;
             lags.extend((seen > lead).then_some(seen - lead));
-            lags.sort_by(|a, b| b.total_cmp(a));
+            lags.sort_by_number(|each| -each);
         }
     }
     Ok(factor)
@@ -86,7 +86,7 @@ pub fn half_rule(plant: &System, order: usize) -> Result<(Lags, Reduced)> {
         lags[order - 1] += lags[order];
         delay = least_delay + lags.drain(order..).sum::<f64>();
     }
-    lags.sort_by(|a, b| b.total_cmp(a));
+    lags.sort_by_number(|each| -each);
     let (gain, second) = (gain * factor, lags.get(1).copied().unwrap_or(0.0));
     let ([a, b, c], mut parameters) = match (lags[0], order) {
         (f64::INFINITY, _) => ([second, 1.0, 0.0], vec![("tau", second)]),

@@ -7,7 +7,7 @@ use super::roots::{Wanted, poles, zeros};
 use crate::error::{Error, Result};
 use crate::frequency::Transfer;
 use crate::model::System;
-use crate::numeric::{Complex, interrupt, max_abs, rough_norm, threads};
+use crate::numeric::{Complex, SortByNumber, interrupt, max_abs, rough_norm, threads};
 
 const LOST: Error = Error::NoConvergence { what: "following the branches of the root locus" };
 /// Where a delay's branch is at zero gain, and a half-order loop's while it is beyond the cut.
@@ -254,7 +254,7 @@ fn pairing(
         .into_iter()
         .map(|(i, j)| (distance(i, j).abs(), i, j))
         .collect();
-    pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+    pairs.sort_by_number(|each| each.0);
     let (mut partners, mut taken) = (vec![None; first], vec![false; second]);
     for (_, i, j) in pairs {
         if partners[i].is_none() && !std::mem::replace(&mut taken[j], true) {

@@ -12,8 +12,8 @@ use super::entire::Entire;
 use crate::error::{Error, Result};
 use crate::frequency::{Stability, stability};
 use crate::model::{Quasi, Ratio, System, Term};
-use crate::numeric::Complex;
 use crate::numeric::polynomial::Polynomial;
+use crate::numeric::{Complex, SortByNumber};
 
 /// Unstable roots are all listed, as long as there are no more than this.
 const MOST_UNSTABLE: usize = 1000;
@@ -172,7 +172,7 @@ pub fn dominant(
         let strip = Region { re: (left.at - depth, right.at), im: (-height, height) };
         let mut low = roots_in(f, &strip)?;
         if roots.len() + low.len() >= wanted {
-            low.sort_by(|a, b| a.im.abs().total_cmp(&b.im.abs()));
+            low.sort_by_number(|each| each.im.abs());
             let top =
                 low.get(wanted.saturating_sub(roots.len() + 1)).map_or(0.0, |root| root.im.abs());
             roots.extend(low.into_iter().filter(|root| root.im.abs() <= top));

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::frequency::{Scope, Survey, Transfer};
 use crate::model::{Ratio, Simple, System};
 use crate::numeric::polynomial::Polynomial;
-use crate::numeric::{Complex, divide, log_spaced, max_abs, rough_norm, scalar};
+use crate::numeric::{Complex, SortByNumber, divide, log_spaced, max_abs, rough_norm, scalar};
 use crate::pade::approximate;
 
 /// `(s, gain)` where the gain along the real axis is level, among the branches in `table`. `ratio` is
@@ -45,7 +45,7 @@ pub(super) fn breakaways(
         (gain_at(s + PROBE * s.abs().max(radius)) / gain - 1.0).abs() < MOST_CHANGE
     };
     let mut found: Vec<_> = points.into_iter().map(|s| (s, gain_at(s))).filter(is_level).collect();
-    found.sort_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
+    found.sort_by_number(|each| each.1.abs());
     Ok(found)
 }
 
@@ -130,7 +130,7 @@ fn level_points(ratio: &Ratio, knots: &[f64], removable: usize) -> Result<Vec<f6
     };
     let found = zeros(&slope_of(ratio)?, Wanted::In(Region::new([left, right, 0.0, 0.0])?))?;
     let mut points: Vec<f64> = found.values.iter().map(|root| root.re).collect();
-    points.sort_by(|a, b| b.abs().total_cmp(&a.abs()));
+    points.sort_by_number(|each| -each.abs());
     // The square of a removable factor is in that derivative's numerator.
     points.truncate(points.len().saturating_sub(2 * removable));
     Ok(points)

@@ -8,7 +8,7 @@ use super::landmarks::breakaways;
 use crate::error::{Error, Result, all_finite};
 use crate::frequency::Transfer;
 use crate::model::{Modes, Quasi, Ratio, System, cancel};
-use crate::numeric::{Complex, ends, memory, rough_norm, threads};
+use crate::numeric::{Complex, SortByNumber, ends, memory, rough_norm, threads};
 use crate::pade::{Pade, approximate};
 use crate::warning::{Warning, warning};
 
@@ -150,7 +150,7 @@ fn tabulated<'a>(
     levels.dedup();
     let side = |sign: f64| {
         let mut own: Vec<f64> = levels.iter().copied().filter(|gain| gain * sign >= 0.0).collect();
-        own.sort_by(|a, b| a.abs().total_cmp(&b.abs()));
+        own.sort_by_number(|each| each.abs());
         by_continuation(model, &open(sign)?, &own, count)
     };
     let followed = || match levels[0] < 0.0 {

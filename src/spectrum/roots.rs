@@ -15,7 +15,7 @@ use crate::model::{Form, Modes, Quasi, Ratio, Realization, System, cancel};
 use crate::numeric::polynomial::Polynomial;
 use crate::numeric::roots::polynomial_roots;
 use crate::numeric::text::brief;
-use crate::numeric::{Complex, graph};
+use crate::numeric::{Complex, SortByNumber, graph};
 use crate::warning::{Warning, warning};
 
 #[derive(Clone, Copy, Debug)]
@@ -136,7 +136,7 @@ impl Factors {
         } else {
             &mut self.on_a_chain[..]
         };
-        found.sort_by(|a, b| a.norm().total_cmp(&b.norm()));
+        found.sort_by_number(|each| each.norm());
         let leading = quasi.leading();
         for root in found
             .iter_mut()
@@ -206,7 +206,7 @@ fn sort_rightmost_first(roots: &mut [Complex]) {
     /// The error of a real part, as shares of itself and of the imaginary part.
     const BY_REAL_PART: f64 = 1e-11;
     const BY_FREQUENCY: f64 = 1e-15;
-    roots.sort_by(|a, b| b.re.total_cmp(&a.re));
+    roots.sort_by_number(|each| -each.re);
     let tie = |a: &Complex, b: &Complex| {
         a.re - b.re <= BY_REAL_PART * a.re.abs() + BY_FREQUENCY * a.im.abs().max(b.im.abs())
     };

@@ -3,7 +3,7 @@
 use super::record::Log;
 use super::sensor::noise;
 use crate::numeric::least_squares::regress;
-use crate::numeric::{dot, ends, max_abs, range};
+use crate::numeric::{SortByNumber, dot, ends, max_abs, range};
 
 /// A law is fitted to at most so many moves, and needs so many for each one that it remembers.
 const MOST_MOVES: usize = 4000;
@@ -92,7 +92,7 @@ fn linear_law(log: &Log, moves: &[usize]) -> Option<Feedback> {
         let left = solve(&runs, &signals).1;
         largest_jump = largest_jump.max(max_abs(&left));
         let mut ranked: Vec<_> = runs.iter().copied().zip(left).collect();
-        ranked.sort_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
+        ranked.sort_by_number(|each| each.1.abs());
         runs = ranked[..runs.len() * KEPT_PERCENT / 100].iter().map(|pair| pair.0).collect();
     }
     let ((weights, left), (_, open)) =

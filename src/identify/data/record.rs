@@ -8,7 +8,7 @@ use crate::error::{Error, Result, all_finite, finite, ordered_times};
 use crate::identify::named::structure::center;
 use crate::model::System;
 use crate::numeric::text::significant;
-use crate::numeric::{max_abs, median};
+use crate::numeric::{SortByNumber, max_abs, median};
 use crate::time::{HeldInput, Hold, simulate, step};
 
 /// Sampling times needed after the input first moves: one more than the largest model has parameters.
@@ -99,7 +99,7 @@ impl<'a> Log<'a> {
 
 /// In order, and as one where they overlap.
 pub fn joined(mut stretches: Vec<[f64; 2]>) -> Vec<[f64; 2]> {
-    stretches.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    stretches.sort_by_number(|each| each[0]);
     stretches.dedup_by(|later, earlier| {
         let overlaps = later[0] <= earlier[1];
         earlier[1] = if overlaps { earlier[1].max(later[1]) } else { earlier[1] };

@@ -10,7 +10,7 @@ use super::posterior::Draw;
 use super::problem::Problem;
 use super::verdict::{LEAST_ROUTINE_STRENGTH, LEAST_STRENGTH};
 use crate::identify::named::structure::center;
-use crate::numeric::{Complex, dot, log_spaced, median};
+use crate::numeric::{Complex, SortByNumber, dot, log_spaced, median};
 use crate::time::ThirdOrder;
 
 /// The edge is the mean of the draws between these quantiles: 1.9 standard deviations if they are normal.
@@ -157,7 +157,7 @@ impl Band {
             });
         }
         let mut ranked = Vec::from_iter(draws.into_iter().enumerate());
-        ranked.sort_by(|a, b| reaches[a.0].total_cmp(&reaches[b.0]));
+        ranked.sort_by_number(|each| reaches[each.0]);
         let (order, draws): (Vec<_>, Vec<_>) = ranked.into_iter().unzip();
         let reaches = Vec::from_iter(order.iter().map(|&k| reaches[k]));
         let inside = reaches.partition_point(|&reach| reach <= 1.0).max(draws.len().div_ceil(2));

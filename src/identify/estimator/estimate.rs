@@ -7,7 +7,7 @@ use super::starts::{self, Hint, Point};
 use super::variations::variations;
 use crate::numeric::quasi_newton::Ascent;
 use crate::numeric::tempering::Particle;
-use crate::numeric::threads;
+use crate::numeric::{SortByNumber, threads};
 
 /// Plants from the prior that are rated beside the least-squares fits.
 const SCATTERED: usize = 256;
@@ -65,7 +65,7 @@ pub fn begun(problem: &Problem, lists: &[Vec<Point>]) -> Vec<Estimate> {
         Some(climbed(problem, start.clone(), FIRST_STEPS))
     });
     let mut found = Vec::from_iter(each.into_iter().flatten());
-    found.sort_by(|a, b| b.score.total_cmp(&a.score));
+    found.sort_by_number(|each| -each.score);
     found
 }
 
@@ -103,7 +103,7 @@ pub fn enriched(problem: &Problem, mut best: Estimate) -> Estimate {
     let mut others = Vec::new();
     for _ in 0..MOST_ROUNDS {
         others.extend(begun(problem, &variations(problem, &best.point)));
-        others.sort_by(|a, b| b.score.total_cmp(&a.score));
+        others.sort_by_number(|each| -each.score);
         let richer = climbed(problem, others.remove(0).point, MOST_STEPS);
         let is_better = richer.score > best.score + 1.0;
         others.push(if is_better { std::mem::replace(&mut best, richer) } else { richer });
@@ -111,7 +111,7 @@ pub fn enriched(problem: &Problem, mut best: Estimate) -> Estimate {
             break;
         }
     }
-    others.sort_by(|a, b| b.score.total_cmp(&a.score));
+    others.sort_by_number(|each| -each.score);
     // A part that explains next to nothing makes no other mode, and the sampler finds it unaided.
     let is_rival = |other: &Estimate| {
         other.score > best.score - RIVAL && (other.log_likelihood - best.log_likelihood).abs() > 1.0
@@ -131,7 +131,7 @@ pub fn shared(problem: &Problem, alone: &[(Problem, Estimate)]) -> Estimate {
         Vec::from_iter(alone.iter().flat_map(|(own, found)| &found.point[own.log(0)]).copied());
     let mut ranked =
         Vec::from_iter(alone.iter().map(|(own, found)| (found.strength(own), own, found)));
-    ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+    ranked.sort_by_number(|each| -each.0);
     let start = |&(_, own, found): &(f64, &Problem, &Estimate)| {
         let plants = own.account(&found.point).plants;
         let placed = plants.iter().flat_map(|plant| problem.prior.place(plant));

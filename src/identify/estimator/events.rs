@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::experiment::Experiment;
 use crate::identify::data::sensor::MEDIAN_TO_DEVIATION;
-use crate::numeric::{median, range};
+use crate::numeric::{SortByNumber, median, range};
 
 /// In standard deviations: the change that marks an event, and that to which it is followed either way.
 const STANDS_OUT: f64 = 5.5;
@@ -49,7 +49,7 @@ pub fn events(experiment: &Experiment, signal: &[f64]) -> Vec<Event> {
     let height = |row: usize| scales.iter().map(|scale| scale.1[row]).fold(0.0, f64::max);
     let mut peaks = Vec::from_iter((0..signal.len()).map(|row| (height(row), row)));
     peaks.retain(|peak| peak.0 > STANDS_OUT);
-    peaks.sort_by(|a, b| b.0.total_cmp(&a.0));
+    peaks.sort_by_number(|each| -each.0);
     let (mut found, mut is_taken) = (Vec::new(), vec![false; signal.len()]);
     for (_, peak) in peaks {
         if is_taken[peak] {

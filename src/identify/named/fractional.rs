@@ -9,7 +9,7 @@ use crate::identify::report::Parameter;
 use crate::model::System;
 use crate::model::powers::{Power, PowerRatio, PowerSum};
 use crate::numeric::least_squares::Bounded;
-use crate::numeric::{add_scaled, dot, interrupt, threads};
+use crate::numeric::{SortByNumber, add_scaled, dot, interrupt, threads};
 
 /// One term is stable below order 2. A second may go further, where the first damps it.
 const LOWEST_ORDER: f64 = 0.05;
@@ -112,7 +112,7 @@ impl Lags {
         bounded
             .minimize(&mut point, |point, left| drop(self.at(data, point).projected(data, left)));
         let mut found = self.at(data, &point).projected(data, &mut vec![0.0; rows]);
-        found.terms.sort_by(|a, b| a.order.total_cmp(&b.order));
+        found.terms.sort_by_number(|each| each.order);
         found
     }
 

@@ -7,7 +7,7 @@ use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 
 use super::structure::{Model, center};
 use crate::identify::data::record::{Record, Rows};
-use crate::numeric::{Complex, dot};
+use crate::numeric::{Complex, SortByNumber, dot};
 use crate::time::Workspace;
 
 /// The grid's points: for each move of the input, for each row at most, and their bounds in all.
@@ -126,14 +126,14 @@ impl<'a> Scan<'a> {
                 (k == 0 || costs[k] < costs[k - 1]) && (k + 1 == last || costs[k] <= costs[k + 1])
             };
             let mut dips: Vec<usize> = (0..last).filter(is_dip).collect();
-            dips.sort_by(|&a, &b| costs[a].total_cmp(&costs[b]));
+            dips.sort_by_number(|&k| costs[k]);
             found.extend(dips.iter().take(2).map(|&k| Model {
                 delay: self.grid[k],
                 cost: costs[k].max(0.0),
                 ..*shape
             }));
         }
-        found.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+        found.sort_by_number(|each| each.cost);
         let hopeless =
             HOPELESS_MULTIPLE * found[0].cost + HOPELESS_SHARE * dot(&self.values, &self.values);
         let mut starts: Vec<Model> = Vec::new();

@@ -14,7 +14,7 @@ use crate::identify::diagnosis;
 use crate::identify::report::{Fit, Parameter, Path, Prediction};
 use crate::model::{Ratio, System};
 use crate::numeric::least_squares::Bounded;
-use crate::numeric::{add_scaled, dot, interrupt, log_spaced, range, threads};
+use crate::numeric::{SortByNumber, add_scaled, dot, interrupt, log_spaced, range, threads};
 
 /// No real plant is of this kind to within these shares of its output's range and its parameters.
 const MODEL_ERROR: f64 = 0.002;
@@ -172,7 +172,7 @@ fn likeliest(records: &[Record]) -> Shape {
         |delay: f64| RATES.map(|share| Shape { rate: share / delay, delay, wander: share / delay });
     let starts: Vec<Shape> = delays.into_iter().flat_map(shapes).collect();
     let mut rated: Vec<_> = threads::map(&starts, true, cost).into_iter().zip(starts).collect();
-    rated.sort_by(|a, b| a.0.total_cmp(&b.0));
+    rated.sort_by_number(|each| each.0);
     let refined = |&(_, start): &(f64, Shape)| {
         let unit = start.delay.max(h);
         let shape = |p: &[f64]| Shape { rate: p[0] / unit, delay: p[1] * unit, wander: p[2].exp() };

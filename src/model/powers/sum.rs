@@ -3,6 +3,7 @@
 use crate::error::{Error, Result};
 use crate::model::quasi::same_delay;
 use crate::model::{Quasi, Term, Variable};
+use crate::numeric::SortByNumber;
 use crate::numeric::polynomial::Polynomial;
 
 /// The most terms in a numerator or denominator.
@@ -71,7 +72,7 @@ fn sort_and_unify(
     same: fn(f64, f64) -> bool,
 ) {
     let value = |mut term: Power| *field(&mut term);
-    terms.sort_by(|a, b| value(*a).total_cmp(&value(*b)));
+    terms.sort_by_number(|each| value(*each));
     let mut last = f64::NAN;
     for own in terms.iter_mut().map(field) {
         last = if same(last, *own) { last } else { *own + 0.0 };

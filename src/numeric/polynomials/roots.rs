@@ -2,7 +2,7 @@
 
 use super::polynomial::Polynomial;
 use crate::error::Result;
-use crate::numeric::{Complex, divide};
+use crate::numeric::{Complex, SortByNumber, divide};
 
 /// The rounding error of a polynomial's value for each degree, relative to the sum of its terms' sizes.
 const ROUNDING_PER_DEGREE: f64 = 8.0 * f64::EPSILON;
@@ -33,7 +33,7 @@ pub fn polynomial_roots(polynomial: &Polynomial) -> Result<Vec<Complex>> {
     };
     let mut roots = Vec::new();
     while let Some(&first) = scattered.iter().max_by(|a, b| a.im.total_cmp(&b.im)) {
-        scattered.sort_by(|a, b| (a - first).norm().total_cmp(&(b - first).norm()));
+        scattered.sort_by_number(|each| (each - first).norm());
         let centre_of = |count: usize| {
             let mut mean = scattered[..count].iter().sum::<Complex>() / count as f64;
             if scattered[..count].contains(&first.conj()) {

@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 use crate::frequency::{Stability, stability};
 use crate::model::{LeadLag, Pid, System};
-use crate::numeric::threads;
+use crate::numeric::{SortByNumber, threads};
 use crate::tune::costs::disturbance_iae::{DisturbanceIae, Paths};
 use crate::tune::driver::Design;
 use crate::tune::problem::{Limit, touched_limits};
@@ -89,7 +89,7 @@ fn optimum(
     let (first, several) = (on(all.len()), on(all.len().div_ceil(AVERAGED)));
     let mut starts =
         Vec::from_iter(first.starts().into_iter().filter_map(|start| Design::near(&first, start)));
-    starts.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+    starts.sort_by_number(|each| each.cost);
     starts.truncate(FOLLOWED);
     let ends = threads::map(&starts, true, |start| start.clone().improved(&first));
     let best = ends.into_iter().min_by(|a, b| a.cost.total_cmp(&b.cost));

@@ -9,7 +9,7 @@ pub use landscape::Landscape;
 use super::problem::{Gains, Problem};
 use super::structures::Structure;
 use crate::error::Error;
-use crate::numeric::{interrupt, threads};
+use crate::numeric::{SortByNumber, interrupt, threads};
 
 /// So many of the plants that a design fails are added at a time.
 const ADDED_PLANTS: usize = 2;
@@ -67,7 +67,7 @@ pub fn solve<S: Structure>(problem: &Problem<S>, typical: usize) -> Result<Optim
     loop {
         let peaks = Problem { plants: &open, ..*problem }.highest_peaks(&design.gains)?;
         let mut failed = Vec::from_iter((0..open.len()).filter(|&k| peaks[k] > problem.peak));
-        failed.sort_by(|&a, &b| peaks[b].total_cmp(&peaks[a]));
+        failed.sort_by_number(|&k| -peaks[k]);
         failed.truncate(ADDED_PLANTS);
         let controllers = problem.controllers(&design.gains);
         let takes_on_a_case = || problem.requirements.iter().any(|own| own.widen(&controllers));

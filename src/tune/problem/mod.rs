@@ -13,6 +13,7 @@ use super::requirements::Requirement;
 use super::structures::{Response, Structure};
 use crate::error::Result;
 use crate::model::Pid;
+use crate::numeric::SortByNumber;
 
 /// A constraint that is further inside than this logarithm cannot bind within a step.
 const FAR_INSIDE: f64 = 3.0;
@@ -68,7 +69,7 @@ impl<S: Structure> Problem<'_, S> {
             }));
         }
         constraints.retain(|each| each.excess > -FAR_INSIDE || each.excess.is_nan());
-        constraints.sort_by(|a, b| b.excess.total_cmp(&a.excess));
+        constraints.sort_by_number(|each| -each.excess);
         let most = CONSTRAINTS + CONSTRAINTS_PER_PLANT * self.plants.len();
         constraints.truncate(most * trial.settings.len());
         Ok(Standing { constraints, is_stable })

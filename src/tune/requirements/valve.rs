@@ -6,7 +6,7 @@ use super::Requirement;
 use crate::error::Result;
 use crate::frequency::response;
 use crate::model::{Law, Pid};
-use crate::numeric::{Complex, log_spaced};
+use crate::numeric::{Complex, SortByNumber, log_spaced};
 use crate::tune::problem::{Constraint, Limit, Place, Setting, Trial};
 use crate::tune::{Plants, Tuning};
 
@@ -119,7 +119,7 @@ impl ValvePeak {
                 outer_gain: gain(k),
             }));
         }
-        found.sort_by(|a, b| b.size.total_cmp(&a.size));
+        found.sort_by_number(|each| -each.size);
         found
     }
 

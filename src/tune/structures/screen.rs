@@ -10,7 +10,7 @@ use super::single_loop::SingleLoop;
 use crate::error::Result;
 use crate::frequency::{Transfer, resolving_grid, response};
 use crate::model::System;
-use crate::numeric::{Complex, log_spaced};
+use crate::numeric::{Complex, SortByNumber, log_spaced};
 use crate::tune::problem::{PidGains, Problem};
 use crate::tune::requirements::FILTER_RATIOS;
 
@@ -113,7 +113,7 @@ impl Screen {
                 }
             }
         }
-        found.sort_by(|a, b| a.0.total_cmp(&b.0));
+        found.sort_by_number(|each| each.0);
         found.into_iter().map(|(_, gains)| gains).collect()
     }
 }
@@ -177,7 +177,7 @@ impl Curve {
             }
             (in_run, last) = (forbids, value);
         }
-        runs.sort_by(|a, b| a.0.total_cmp(&b.0));
+        runs.sort_by_number(|each| each.0);
         runs.push((cap, f64::INFINITY, 0));
         let (mut floor, mut turns, mut gaps) = (0.0f64, 0, Vec::new());
         for (from, to, added) in runs {

@@ -5,7 +5,7 @@ use super::{Peak, PidForm, Response, Structure};
 use crate::error::Result;
 use crate::frequency::{self, Function, LoopPeaks, Loops, Transfer};
 use crate::model::{Pid, System};
-use crate::numeric::{max_abs, threads};
+use crate::numeric::{SortByNumber, max_abs, threads};
 use crate::tune::designs::derivative;
 use crate::tune::driver::{Design, Start, restore, tighten};
 use crate::tune::plants::Rig;
@@ -165,7 +165,7 @@ fn promising(problem: &Problem<SingleLoop>, candidates: Vec<PidGains>) -> Vec<De
             }
         }
     }
-    tried.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+    tried.sort_by_number(|each| each.cost);
     let Some(best) = tried.first().cloned() else { return tried };
     let rival =
         tried.into_iter().find(|design| design.gains.distance(&best.gains) > RIVAL_DISTANCE);

@@ -12,7 +12,7 @@ use super::load::LoadSeries;
 use crate::error::Result;
 use crate::frequency::{Function, Loops, Transfer, resolving_grid, response};
 use crate::model::{FractionalPid, Pid, System};
-use crate::numeric::{Complex, log_spaced, on_axis};
+use crate::numeric::{Complex, SortByNumber, log_spaced, on_axis};
 use crate::tune::driver::Landscape;
 use crate::tune::problem::{Constraint, Limit, Place, Shape, Standing};
 use crate::tune::{Plants, Rig, Tuning};
@@ -289,7 +289,7 @@ impl Landscape<Array1<f64>> for Search {
                 highest_gain = highest_gain.filter(|own| own.0 >= size).or(Some((size, plant, k)));
             }
         }
-        peaks.sort_by(|a, b| b.0.total_cmp(&a.0));
+        peaks.sort_by_number(|each| -each.0);
         let mut constraints = self.own_limits(point);
         for (_, limit, function, plant, k) in peaks.into_iter().take(MOST_PEAKS) {
             let excess =

@@ -1,7 +1,6 @@
 """Each piece of work as lagloop does it and as a peer does, with how far the answers may differ."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,9 +12,7 @@ import numpy as np
 import numpy_peers
 import qpmr
 import tdscontrol
-from safe_pid import true_peak
 from scipy import optimize, signal, special
-from simulated_rigs import record
 
 
 @dataclass
@@ -143,21 +140,6 @@ def robust_tuning() -> Race:
     )
 
 
-def main_job() -> Race:
-    recording = record("wander", np.random.default_rng(0))
-
-    def ours() -> ll.Tuning:
-        with warnings.catch_warnings(action="ignore", category=ll.LagloopWarning):
-            return ll.tune(ll.identify(ll.Log(recording.t, recording.u, recording.y)))
-
-    def excess(tuning: ll.Tuning, _: Any) -> float:
-        return max(true_peak(recording, tuning.controller) - 1.6, 0)
-
-    return Race(
-        "log to safe PID, 600 rows", "one python-control step", ours, peer_step, excess, 0.2
-    )
-
-
 def root_locus() -> Race:
     gains, plant = np.geomspace(0.01, 10, 500), ll.fopdt(1, 1, 1)
     peer_plant = control.tf([1], [1, 1]) * control.tf(*control.pade(1, 40))
@@ -224,7 +206,7 @@ def two_rightmost_roots() -> Race:
     return _beside_tdscontrol(1, -1.0)
 
 
-def _in_steps(
+def in_steps(
     work: str, ours: Callable[[], Any], error: Callable[[Any], float], allowed: float
 ) -> Race:
     return Race(
@@ -257,7 +239,7 @@ def fractional_pid_tuning() -> Race:
     def error(tuning: ll.FractionalTuning) -> float:
         return abs(np.abs(1 / (1 + plant(points) * tuning.controller(points))).max() - 1.6)
 
-    return _in_steps(
+    return in_steps(
         "tune a fractional PID", lambda: ll.tune(plant, controller="fractional_pid"), error, 1e-3
     )
 
@@ -272,7 +254,7 @@ def half_order_tuning() -> Race:
     def error(tuning: ll.Tuning) -> float:
         return abs(np.abs(1 / (1 + response * tuning.controller(root**2))).max() - 1.6)
 
-    return _in_steps("robust tune, half order", lambda: ll.tune(plant), error, 1e-5)
+    return in_steps("robust tune, half order", lambda: ll.tune(plant), error, 1e-5)
 
 
 def multiloop_tuning() -> Race:
@@ -282,7 +264,7 @@ def multiloop_tuning() -> Race:
         loop = (plant * ll.diag(tuning.controllers))(1j * np.geomspace(1e-3, 30, 20_000))
         return abs(1 / np.linalg.svd(np.eye(3) + loop, compute_uv=False).min() - 2)
 
-    return _in_steps("mimo.tune on Ogunnaike-Ray", lambda: ll.mimo.tune(plant), error, 1e-4)
+    return in_steps("mimo.tune on Ogunnaike-Ray", lambda: ll.mimo.tune(plant), error, 1e-4)
 
 
 def pade_zeros() -> Race:
@@ -291,14 +273,14 @@ def pade_zeros() -> Race:
         return abs((zeros.sum() + 2) / (600 * 601 / 2) - 1)
 
     plant = ll.tf([1, 2], [1, 3, 1])
-    return _in_steps(
+    return in_steps(
         "zeros, Pade order 600", lambda: ll.zeros(plant * ll.pade(2, 600)), error, 1e-12
     )
 
 
 def pade_of_a_series() -> Race:
     series = [1 / (k + 1) for k in range(81)]
-    return _in_steps(
+    return in_steps(
         "pade_series, [40/40]",
         lambda: ll.pade_series(series, 40),
         lambda found: abs(found(0.5) - 2 * math.log(2)),
@@ -406,20 +388,19 @@ TARGETS = {
     long_simulation_beside_a_filter: (0, 1),
     long_simulation_beside_slicot: (0, 1),
     frequency_response: (9, 12),
-    margins: (50, 80),
+    margins: (70, 100),
     root_locus: (80, 150),
     delay_roots: (20, 100),
     many_rightmost_roots: (0, 1),
-    two_rightmost_roots: (0, 1),
+    two_rightmost_roots: (3, 10),
     identification: (0.5, 2),
-    robust_tuning: (8, 15),
+    robust_tuning: (11, 15),
     half_order_tuning: (1 / 3, 1),
     fractional_step: (100, 400),
     fractional_pid_tuning: (1 / 30, 0),
-    main_job: (1 / 10, 1 / 3),
     sweep: (2000, 4000),
     blt: (25, 50),
-    multiloop_tuning: (1 / 20, 1 / 5),
+    multiloop_tuning: (1 / 10, 1 / 5),
     simoyu: (20, 30),
     pade_zeros: (1 / 5, 1),
     pade_of_a_series: (1 / 10, 1 / 2),

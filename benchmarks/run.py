@@ -4,16 +4,21 @@ Arguments pick races by part of their name; "reading", "corners" and "scaling" r
 alone. The exit status counts the races that disagree or miss their floor.
 """
 
+import compileall
 import logging
 import sys
 import timeit
+import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import corners
+import lagloop
+import races
 import reading
 import scaling
-from races import TARGETS
+import waits
 
 
 def seconds(*works: Callable[[], Any]) -> list[float]:
@@ -29,12 +34,15 @@ def seconds(*works: Callable[[], Any]) -> list[float]:
 
 def main(filters: list[str]) -> int:
     logging.disable()
+    warnings.simplefilter("ignore", lagloop.LagloopWarning)
+    # An installed package has its bytecode.
+    compileall.compile_dir(Path(lagloop.__file__).parent, quiet=1)
     print(
-        f"{'work':36}{'peer':26}{'lagloop':>12}{'peer':>12}{'ratio':>9}{'floor':>7}{'goal':>7}"
+        f"{'work':36}{'peer':29}{'lagloop':>12}{'peer':>12}{'ratio':>9}{'floor':>7}{'goal':>7}"
         f"{'difference':>12}"
     )
     failures = 0
-    for make, (floor, goal) in TARGETS.items():
+    for make, (floor, goal) in (races.TARGETS | waits.TARGETS).items():
         if filters and not any(word in make.__name__ for word in filters):
             continue
         race = make()
@@ -45,7 +53,7 @@ def main(filters: list[str]) -> int:
         marks = [mark for mark, applies in faults.items() if applies]
         failures += len(marks)
         print(
-            f"{race.work:36}{race.peer_name:26}{1e3 * ours:9.3f} ms{1e3 * peer:9.2f} ms"
+            f"{race.work:36}{race.peer_name:29}{1e3 * ours:9.3f} ms{1e3 * peer:9.2f} ms"
             f"{peer / ours:8.4g}x{floor:7.4g}{goal:7.4g}{difference:12.1e}"
             f"  {' '.join(marks)}".rstrip()
         )

@@ -1,12 +1,10 @@
 """Growth with size, the use of threads, and the cost of importing. Each case has its own
 process."""
 
-import compileall
 import multiprocessing
 import subprocess
 import sys
 import timeit
-from pathlib import Path
 
 import lagloop
 import numpy as np
@@ -121,7 +119,5 @@ def report() -> None:
     seconds, _, peak = measure(20, MATRIX, "ll.step(T[:, 0], 200)")
     print(f"20x20 closed loop, one set point, to t = 200: {seconds:.1f} s, {peak:.0f} MB")
     report_threads()
-    # An installed package has its bytecode.
-    compileall.compile_dir(Path(lagloop.__file__).parent, quiet=1)
     ours, theirs = import_time("lagloop"), import_time("numpy")
     print(f"import lagloop: {1e3 * ours:.0f} ms, {ours / theirs:.2f} times as long as import numpy")

@@ -1,7 +1,7 @@
 //! The worker threads.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicIsize, AtomicUsize, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, TryRecvError};
 use std::sync::{Arc, Mutex, TryLockError};
 use std::time::{Duration, Instant};
@@ -20,7 +20,7 @@ const WATCH_INTERVAL: Duration = Duration::from_millis(50);
 /// The process that made the pool, the size that was asked for, and the pool.
 /// Threads do not survive a fork, so a child that used
 /// rayon's global pool would wait for ever.
-static POOL: Mutex<Option<(u32, usize, Arc<ThreadPool>)>> = Mutex::new(None);
+static POOL: Mutex<Option<(u32, usize, Arc<Pool>)>> = Mutex::new(None);
 
 /// OpenBLAS factors a large matrix on the stack, and needs more than the usual 2 MB for that.
 const STACK_BYTES: usize = 16 << 20;
@@ -28,7 +28,42 @@ const STACK_BYTES: usize = 16 << 20;
 /// The number of threads that was asked for; 0 leaves it to rayon.
 static WANTED: AtomicUsize = AtomicUsize::new(0);
 
-fn pool() -> Option<Arc<ThreadPool>> {
+struct Pool {
+    workers: ThreadPool,
+    /// The cores that are idle, beside that of the caller. Work within work would otherwise start more
+    /// threads than there are cores, and each would wait for one that is not running.
+    idle: AtomicIsize,
+}
+
+/// Puts the count of idle cores back when it is dropped.
+struct Loan<'a>(&'a AtomicIsize, isize);
+
+impl Drop for Loan<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_add(self.1, Ordering::Relaxed);
+    }
+}
+
+impl Pool {
+    fn new(count: usize) -> Option<Self> {
+        let workers =
+            ThreadPoolBuilder::new().num_threads(count).stack_size(STACK_BYTES).build().ok()?;
+        Some(Self { idle: AtomicIsize::new(workers.current_num_threads() as isize - 1), workers })
+    }
+
+    fn take_a_core(&self) -> Option<Loan<'_>> {
+        let one_less = |idle: isize| (idle > 0).then(|| idle - 1);
+        self.idle.fetch_update(Ordering::Relaxed, Ordering::Relaxed, one_less).ok()?;
+        Some(Loan(&self.idle, 1))
+    }
+
+    fn lend_own_core(&self) -> Loan<'_> {
+        self.idle.fetch_add(1, Ordering::Relaxed);
+        Loan(&self.idle, -1)
+    }
+}
+
+fn pool() -> Option<Arc<Pool>> {
     // A child that was forked while another thread held the lock could never take it.
     let mut slot = POOL
         .try_lock()
@@ -42,19 +77,9 @@ fn pool() -> Option<Arc<ThreadPool>> {
         std::mem::forget(slot.take());
     }
     if slot.as_ref().is_none_or(|(_, count, _)| *count != wanted) {
-        *slot = Some((
-            process,
-            wanted,
-            Arc::new(
-                ThreadPoolBuilder::new()
-                    .num_threads(wanted)
-                    .stack_size(STACK_BYTES)
-                    .build()
-                    .ok()?,
-            ),
-        ));
+        *slot = Some((process, wanted, Arc::new(Pool::new(wanted)?)));
     }
-    slot.as_ref().map(|(.., pool)| Arc::clone(pool)).filter(|pool| pool.current_num_threads() > 1)
+    slot.as_ref().map(|(.., pool)| Arc::clone(pool))
 }
 
 /// 0 restores the default: one for each core, or `RAYON_NUM_THREADS`.
@@ -63,7 +88,7 @@ pub fn set_count(count: usize) {
 }
 
 pub fn count() -> usize {
-    pool().map_or(1, |pool| pool.current_num_threads())
+    pool().map_or(1, |pool| pool.workers.current_num_threads())
 }
 
 /// Maps `items` in order, on all cores where that is `worthwhile`. The calling thread takes its share,
@@ -73,33 +98,46 @@ pub fn map<T: Sync, R: Send>(
     worthwhile: bool,
     work: impl Fn(&T) -> R + Sync + Send,
 ) -> Vec<R> {
-    let Some(pool) = (worthwhile && items.len() > 1).then(pool).flatten() else {
-        let watched = |(k, item)| {
-            interrupt::checkpoint_at(k);
-            work(item)
-        };
-        return items.iter().enumerate().map(watched).collect();
+    let mut slots = Vec::new();
+    slots.resize_with(items.len(), || Mutex::new(None));
+    for_each_index(items.len(), worthwhile, &|k| {
+        let found = Some(work(&items[k]));
+        *slots[k].lock().expect("each has one user") = found;
+    });
+    let filled = |slot: Mutex<Option<R>>| slot.into_inner().ok().flatten();
+    slots.into_iter().map(|slot| filled(slot).expect("every share was taken")).collect()
+}
+
+/// It is not generic, so it is compiled once for the sixty uses of [`map`].
+fn for_each_index(count: usize, worthwhile: bool, work: &(dyn Fn(usize) + Sync)) {
+    let pool = (worthwhile && count > 1).then(pool).flatten();
+    let helpers = Vec::from_iter((1..count).map_while(|_| pool.as_ref()?.take_a_core()));
+    let Some(pool) = pool.as_ref().filter(|_| !helpers.is_empty()) else {
+        return (0..count).for_each(|k| {
+            if worthwhile {
+                interrupt::checkpoint()
+            } else {
+                interrupt::checkpoint_at(k)
+            }
+            work(k);
+        });
     };
-    let threads = pool.current_num_threads().min(items.len());
-    let mut results: Vec<Option<R>> = items.iter().map(|_| None).collect();
-    let size = items.len().div_ceil(SHARES_PER_THREAD * threads);
-    let shares = Mutex::new(items.chunks(size).zip(results.chunks_mut(size)));
-    let next = || shares.lock().expect("no panic while it is held").next();
+    let threads = helpers.len() + 1;
+    let (size, taken) = (count.div_ceil(SHARES_PER_THREAD * threads), AtomicUsize::new(0));
+    let next = || Some(taken.fetch_add(size, Ordering::Relaxed)).filter(|&first| first < count);
     let take_shares = &|| {
-        for (item, result) in
-            std::iter::from_fn(next).flat_map(|(own, found)| own.iter().zip(found))
-        {
+        for k in std::iter::from_fn(next).flat_map(|first| first..count.min(first + size)) {
             interrupt::checkpoint();
-            *result = Some(work(item));
+            work(k);
         }
     };
     let outer = interrupt::flag();
     let stop = &outer.clone().unwrap_or_default();
-    pool.in_place_scope(|scope| {
+    let _lent = pool.workers.in_place_scope(|scope| {
         let (working, ended) = mpsc::channel::<()>();
-        for working in std::iter::repeat_n(working, threads - 1) {
+        for (core, working) in helpers.into_iter().zip(std::iter::repeat_n(working, threads - 1)) {
             scope.spawn(move |_| {
-                let _held = working;
+                let _held = (core, working);
                 interrupt::under(stop, take_shares);
             });
         }
@@ -107,11 +145,12 @@ pub fn map<T: Sync, R: Send>(
             stop.store(true, Ordering::Relaxed);
             resume_unwind(cause);
         }
+        let lent = pool.lend_own_core();
         if outer.is_none() {
             keep_watch(&ended, stop);
         }
+        lent
     });
-    results.into_iter().map(|result| result.expect("every share was taken")).collect()
 }
 
 /// Only the thread that Python called can see Ctrl-C. It looks until every sender has gone.

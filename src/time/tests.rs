@@ -264,7 +264,7 @@ fn the_low_order_kernel() {
 fn the_third_order_kernel() {
     check(|problem| {
         let system = ThirdOrder { delay: problem.delay, ..problem.plant.third_order? };
-        let sampled = Sampled::new(Fma::PLAIN, &[system; WIDTH], INTERVAL);
+        let sampled = Sampled::new(&[system; WIDTH], INTERVAL);
         let mut state = State::default();
         let sample = |k: usize| {
             let input = Wide::all(problem.level(k, sampled.waits[0]));

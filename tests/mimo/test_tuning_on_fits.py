@@ -53,8 +53,8 @@ def test_the_bound_holds_on_each_listed_plant():
     assert max(mimo.nyquist(each, controllers).ms for each in plants) == pytest.approx(2, abs=0.01)
 
 
-def test_a_path_is_a_full_fit(noisy):
-    fit, _ = noisy
+def test_a_path_is_a_full_fit():
+    fit = fit_of(coupled(), 0, noise=0.2)
     path = fit["output 1", 1]
     assert (path.kind, path.log.names[1:], path.verdict) == (
         "fopdt",

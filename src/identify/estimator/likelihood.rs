@@ -23,7 +23,8 @@ pub const LOAD: usize = 3;
 pub const RESPONSES: usize = 4;
 
 pub struct Products {
-    /// For each segment of the log, the lower triangle of its square matrix.
+    /// For each segment of the log, the lower triangle of its square matrix. It has zeros for an
+    /// upset that no lane has.
     pub grams: Vec<Vec<Wide>>,
     /// Of the noise's covariance.
     pub log_determinant: Wide,
@@ -60,7 +61,7 @@ pub fn products(
     let (fma, grid, count) = (fma!(), &experiment.grid, RESPONSES + plants.len() + 1);
     let mut paths = Vec::with_capacity(plants.len());
     for own in plants {
-        paths.push(Response::new(Sampled::new(fma, own, grid.interval)));
+        paths.push(Response::new(Sampled::new(own, grid.interval)));
     }
     if let Some(own) =
         experiment.excursion.as_ref().filter(|_| !curves.iter().all(Curves::is_linear))
@@ -71,9 +72,10 @@ pub fn products(
         paths[0].curved = Some(whole);
     }
     let (main, is_unstable) = (experiment.main, plants[0][0].lag < 0.0);
-    let mut upsets = Upsets::new(fma, &plants[main], &paths[main].sampled, around, grid.interval);
+    let mut upsets = Upsets::new(&plants[main], &paths[main].sampled, around, grid.interval);
     let (mut columns, mut determinant) = (vec![Block::default(); count], Determinant::new());
     let (mut grams, mut reached) = (Vec::with_capacity(experiment.segments.len()), 0);
+    let mut used = Vec::with_capacity(count);
     for segment in &experiment.segments {
         for rows in blocks(reached..segment.start) {
             for ((path, inputs), own) in paths.iter_mut().zip(&grid.inputs).zip(plants) {
@@ -84,13 +86,15 @@ pub fn products(
             }
         }
         reached = segment.end;
-        upsets.begin(fma, &plants[main], segment.start);
+        upsets.begin(&plants[main], segment.start);
         let origin = grid.outputs[segment.clone()].iter().flatten().next().map_or(0.0, |y| *y);
         let mut filter = KalmanFilter::new(around.each_ref().map(|each| &each.noise), count);
         let mut gram = vec![Wide::ZERO; count * count];
         for rows in blocks(segment.clone()) {
             let outputs = &grid.outputs[rows.clone()];
-            upsets.fill(fma, &paths[main].sampled, rows.clone(), grid.len(), &mut columns);
+            used.clear();
+            used.extend((0..count).filter(|&k| kept.is_some() || upsets.needs(k, &rows)));
+            upsets.fill(fma, &paths[main].sampled, rows.clone(), grid.len(), &used, &mut columns);
             for (k, (path, inputs)) in paths.iter_mut().zip(&grid.inputs).enumerate() {
                 path.fill(fma, inputs, rows.clone(), &mut columns[RESPONSES + k]);
                 path.note_range(&columns[RESPONSES + k][..rows.len()]);
@@ -101,8 +105,8 @@ pub fn products(
             if let Some(kept) = &mut kept {
                 copy_first_lane(&columns, &mut kept.plain, &rows);
             }
-            determinant.multiply(filter.whiten(fma, outputs, &mut columns));
-            accumulate(fma, &mut gram, &columns, &filter.weights);
+            determinant.multiply(filter.whiten(fma, outputs, &used, &mut columns));
+            accumulate(fma, &mut gram, &used, &columns, &filter.weighted);
             if let Some(kept) = &mut kept {
                 copy_first_lane(&columns, &mut kept.errors, &rows);
                 copy_first_lane(&[filter.weights], std::slice::from_mut(&mut kept.weights), &rows);
@@ -111,8 +115,8 @@ pub fn products(
                 // The filter has the same mode, so the errors stay as they were.
                 let Response { sampled, state, .. } = &mut paths[0];
                 let states = [&mut upsets.start, &mut upsets.load, state];
-                for (state, [_, seen]) in states.into_iter().zip(&mut filter.states[START..]) {
-                    *seen = *seen - sampled.shed_mode(&plants[0], state);
+                for (state, column) in states.into_iter().zip(START..) {
+                    filter.lower(column, sampled.shed_mode(&plants[0], state));
                 }
             }
         }
@@ -135,6 +139,7 @@ fn copy_first_lane(columns: &[Block], into: &mut [Vec<f64>], rows: &Range<usize>
 /// One path's answer to its input.
 struct Response {
     sampled: Sampled,
+    longest_wait: usize,
     state: State,
     ends: (Wide, Wide),
     /// At every row, if the path is not linear.
@@ -142,27 +147,46 @@ struct Response {
 }
 
 impl Response {
-    #[inline(always)]
     fn new(sampled: Sampled) -> Self {
-        Self { sampled, state: State::default(), ends: (Wide::ZERO, Wide::ZERO), curved: None }
+        let longest_wait = sampled.waits.into_iter().max().unwrap_or(0);
+        Self {
+            sampled,
+            longest_wait,
+            state: State::default(),
+            ends: (Wide::ZERO, Wide::ZERO),
+            curved: None,
+        }
     }
 
     #[inline(always)]
     fn fill(&mut self, fma: Fma, inputs: &[f64], rows: Range<usize>, column: &mut Block) {
-        *column = Block::default();
         if let Some(whole) = &self.curved {
             return column[..rows.len()].copy_from_slice(&whole[rows]);
         }
-        for (lane, wait) in self.sampled.waits.into_iter().enumerate() {
-            let late = column.iter_mut().skip(wait.saturating_sub(rows.start));
-            let felt = &inputs[rows.start.saturating_sub(wait)..];
-            late.zip(felt).for_each(|(entry, input)| entry.0[lane] = *input);
+        // Most inputs are held for long, and all lanes then feel the same one.
+        let felt = rows.start.checked_sub(self.longest_wait).map(|first| &inputs[first..rows.end]);
+        match felt {
+            Some(felt) if felt.iter().fold(true, |same, input| same & (*input == felt[0])) => {
+                column.fill(Wide::all(felt[0]));
+            }
+            _ => self.delay(inputs, rows.start, column),
         }
         let mut state = self.state;
         for entry in &mut column[..rows.len()] {
             *entry = self.sampled.step(fma, &mut state, *entry + Wide::all(TINY));
         }
         self.state = state;
+    }
+
+    /// The input that each lane feels, from the row `first` on.
+    #[inline(always)]
+    fn delay(&self, inputs: &[f64], first: usize, column: &mut Block) {
+        *column = Block::default();
+        for (lane, wait) in self.sampled.waits.into_iter().enumerate() {
+            let late = column.iter_mut().skip(wait.saturating_sub(first));
+            let felt = &inputs[first.saturating_sub(wait)..];
+            late.zip(felt).for_each(|(entry, input)| entry.0[lane] = *input);
+        }
     }
 
     #[inline(always)]
@@ -182,37 +206,56 @@ struct Upsets {
     start_row: Wide,
     load_row: Wide,
     jumps: Wide,
+    /// Of any lane.
+    drifts: bool,
+    is_unsettled: bool,
+    first_load_row: f64,
 }
 
 impl Upsets {
-    #[inline(always)]
     fn new(
-        fma: Fma,
         plants: &[ThirdOrder; WIDTH],
         sampled: &Sampled,
         around: &[Surroundings; WIDTH],
         interval: f64,
     ) -> Self {
         let fed_at = Wide::each(|k| around[k].start_at.unwrap_or(0.0)) + sampled.ahead;
-        let start = Sampled::after_step(fma, plants, (Wide::ZERO - fed_at).ordered(Wide::ZERO).1);
+        let age = (Wide::ZERO - fed_at).ordered(Wide::ZERO).1;
+        let start =
+            if age.0 == [0.0; WIDTH] { State::default() } else { Sampled::after_step(plants, age) };
         let jumps = Wide::each(|k| if around[k].jumps { 1.0 } else { 0.0 });
         let load_at = Wide::each(|k| around[k].load_at.unwrap_or(NEVER));
+        let load_row = (load_at + (Wide::ONE - jumps) * sampled.ahead) / Wide::all(interval);
         Self {
             start,
             start_level: start[1],
             load: State::default(),
             start_row: fed_at / Wide::all(interval),
-            load_row: (load_at + (Wide::ONE - jumps) * sampled.ahead) / Wide::all(interval),
+            load_row,
             jumps,
+            drifts: around.iter().any(|own| own.drifts),
+            is_unsettled: around.iter().any(|own| own.start_at.is_some()),
+            first_load_row: load_row.0.into_iter().fold(f64::INFINITY, f64::min),
+        }
+    }
+
+    /// Whether any lane has a use for a column in these rows.
+    #[inline(always)]
+    fn needs(&self, column: usize, rows: &Range<usize>) -> bool {
+        match column {
+            DRIFT => self.drifts,
+            START => self.is_unsettled,
+            LOAD => rows.end as f64 > self.first_load_row,
+            _ => true,
         }
     }
 
     /// After rows that were left out, the plant may be on its way back from wherever they took it.
-    #[inline(always)]
-    fn begin(&mut self, fma: Fma, plants: &[ThirdOrder; WIDTH], row: usize) {
+    fn begin(&mut self, plants: &[ThirdOrder; WIDTH], row: usize) {
         if row > 0 {
-            self.start = Sampled::after_step(fma, plants, Wide::each(|k| plants[k].pair[0]));
+            self.start = Sampled::after_step(plants, Wide::each(|k| plants[k].pair[0]));
             (self.start_level, self.start_row) = (self.start[1], Wide::ZERO);
+            self.is_unsettled = true;
         }
     }
 
@@ -223,25 +266,37 @@ impl Upsets {
         sampled: &Sampled,
         rows: Range<usize>,
         length: usize,
+        used: &[usize],
         columns: &mut [Block],
     ) {
-        let (mut start, mut load, ramp) = (self.start, self.load, Wide::all(1.0 / length as f64));
-        let [offsets, drifts, starts, loads, ..] = columns else {
-            unreachable!("these four come first")
+        // The share of a row that lies after some point.
+        let share_after = |from: Wide, row: usize| {
+            (Wide::all((row + 1) as f64) - from).ordered(Wide::ZERO).1.ordered(Wide::ONE).0
         };
-        let mut row = Wide::all(rows.start as f64);
-        for (offset, drift, of_start, of_load) in
-            itertools::izip!(offsets, drifts, starts, loads).take(rows.len())
-        {
-            row = row + Wide::ONE;
-            let share_after = |from: Wide| (row - from).ordered(Wide::ZERO).1.ordered(Wide::ONE).0;
-            let (started, loaded) = (share_after(self.start_row), share_after(self.load_row));
-            let jump = loaded * self.jumps;
-            (*offset, *drift) = (Wide::ONE, row * ramp);
-            *of_start = sampled.step(fma, &mut start, started) - self.start_level;
-            *of_load = sampled.step(fma, &mut load, loaded - jump) + jump;
+        columns[OFFSET].fill(Wide::ONE);
+        if used.contains(&DRIFT) {
+            let ramp = 1.0 / length as f64;
+            for (entry, row) in columns[DRIFT].iter_mut().zip(rows.clone()) {
+                *entry = Wide::all((row + 1) as f64 * ramp);
+            }
         }
-        (self.start, self.load) = (start, load);
+        if used.contains(&START) {
+            let mut state = self.start;
+            for (entry, row) in columns[START].iter_mut().zip(rows.clone()) {
+                let started = share_after(self.start_row, row);
+                *entry = sampled.step(fma, &mut state, started) - self.start_level;
+            }
+            self.start = state;
+        }
+        if used.contains(&LOAD) {
+            let mut state = self.load;
+            for (entry, row) in columns[LOAD].iter_mut().zip(rows) {
+                let loaded = share_after(self.load_row, row);
+                let jump = loaded * self.jumps;
+                *entry = sampled.step(fma, &mut state, loaded - jump) + jump;
+            }
+            self.load = state;
+        }
     }
 }
 
@@ -251,13 +306,16 @@ struct KalmanFilter {
     transition: [[Wide; 2]; 2],
     process_variances: [Wide; 2],
     covariance: [Wide; 3],
+    /// In observer form, which takes the fewest products. Under the transition `[[a, b], [c, d]]`, the
+    /// noise's states `[hidden, seen]` are kept as `[c hidden - a seen, seen]`.
     states: Vec<[Wide; 2]>,
     /// For each row of the last block, the inverse of its error's variance; 0 if the row is missing.
     weights: Block,
+    /// Each column's errors in the last block, times those weights.
+    weighted: Vec<Block>,
 }
 
 impl KalmanFilter {
-    #[inline(always)]
     fn new(noise: [&Noise; WIDTH], columns: usize) -> Self {
         Self {
             measurement_variance: Wide::each(|k| noise[k].measurement_variance),
@@ -266,15 +324,29 @@ impl KalmanFilter {
             covariance: [0, 1, 2].map(|i| Wide::each(|k| noise[k].covariance[i])),
             states: vec![Default::default(); columns],
             weights: Block::default(),
+            weighted: vec![Block::default(); columns],
         }
     }
 
-    /// Leaves the prediction errors in `columns`, and returns the product of their variances.
+    /// Lowers the prediction of a column.
     #[inline(always)]
-    fn whiten(&mut self, fma: Fma, outputs: &[Option<f64>], columns: &mut [Block]) -> Wide {
+    fn lower(&mut self, column: usize, by: Wide) {
+        let [carried, seen] = self.states[column];
+        self.states[column] = [carried + self.transition[0][0] * by, seen - by];
+    }
+
+    /// Leaves the prediction errors in the `used` columns, and returns the product of their variances.
+    #[inline(always)]
+    fn whiten(
+        &mut self,
+        fma: Fma,
+        outputs: &[Option<f64>],
+        used: &[usize],
+        columns: &mut [Block],
+    ) -> Wide {
         let ([[a, b], [c, d]], mut product) = (self.transition, Wide::ONE);
         let [mut first, mut both, mut second] = self.covariance;
-        self.weights = Block::default();
+        let mut gains = [[Wide::ZERO; 2]; BLOCK];
         for (row, output) in outputs.iter().enumerate().take(BLOCK) {
             let variance = second + self.measurement_variance;
             let weight = if output.is_some() { Wide::ONE / variance } else { Wide::ZERO };
@@ -284,35 +356,43 @@ impl KalmanFilter {
                 [(a * first).plus_product(fma, b, both), (c * first).plus_product(fma, d, both)];
             let right =
                 [(a * both).plus_product(fma, b, second), (c * both).plus_product(fma, d, second)];
-            let gains = [right[0] * weight, right[1] * weight];
-            let [own, shared] = [b - gains[0], d - gains[1]];
+            let (hidden_gain, seen_gain) = (right[0] * weight, right[1] * weight);
+            gains[row] = [c * hidden_gain - a * seen_gain, seen_gain];
+            let [own, shared] = [b - hidden_gain, d - seen_gain];
             first = self.process_variances[0].plus_product(fma, a, left[0]);
             first = first.plus_product(fma, own, right[0]);
             both = (c * left[0]).plus_product(fma, shared, right[0]);
             second = self.process_variances[1].plus_product(fma, c, left[1]);
             second = second.plus_product(fma, shared, right[1]);
             self.weights[row] = weight;
-            for (column, state) in columns.iter_mut().zip(&mut self.states) {
-                let ([hidden, seen], error) = (*state, column[row] - state[1]);
-                column[row] = error;
-                *state = [
-                    (a * hidden).plus_product(fma, b, seen).plus_product(fma, gains[0], error),
-                    (c * hidden).plus_product(fma, d, seen).plus_product(fma, gains[1], error),
-                ];
-            }
         }
         self.covariance = [first, both, second];
+        let (trace, minus_determinant) = (a + d, b * c - a * d);
+        for &k in used {
+            let [mut carried, mut seen] = self.states[k];
+            let (errors, weighted) = (&mut columns[k], &mut self.weighted[k]);
+            weighted[outputs.len()..].fill(Wide::ZERO);
+            for (row, gains) in gains[..outputs.len()].iter().enumerate() {
+                let error = errors[row] - seen;
+                (errors[row], weighted[row]) = (error, error * self.weights[row]);
+                (carried, seen) = (
+                    (minus_determinant * seen).plus_product(fma, gains[0], error),
+                    carried.plus_product(fma, trace, seen).plus_product(fma, gains[1], error),
+                );
+            }
+            self.states[k] = [carried, seen];
+        }
         product
     }
 }
 
 /// Adds a block to the lower triangle.
 #[inline(always)]
-fn accumulate(fma: Fma, gram: &mut [Wide], columns: &[Block], weights: &Block) {
-    for (i, column) in columns.iter().enumerate() {
-        let mut weighted = *column;
-        (0..BLOCK).for_each(|row| weighted[row] = column[row] * weights[row]);
-        for (sum, other) in gram[i * columns.len()..].iter_mut().zip(&columns[..=i]) {
+fn accumulate(fma: Fma, gram: &mut [Wide], used: &[usize], columns: &[Block], weighted: &[Block]) {
+    for (place, &i) in used.iter().enumerate() {
+        let weighted = &weighted[i];
+        for &j in &used[..=place] {
+            let (sum, other) = (&mut gram[i * columns.len() + j], &columns[j]);
             let (mut even, mut odd) = (*sum, Wide::ZERO);
             for row in 0..BLOCK / 2 {
                 even = even.plus_product(fma, weighted[2 * row], other[2 * row]);

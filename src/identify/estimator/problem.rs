@@ -11,6 +11,7 @@ use super::model::plant::{self, DELAY, PlantPrior, Scales};
 use super::model::surroundings::{self, Surroundings, SurroundingsPrior};
 use super::model::{Layout, curves};
 use super::regressors::{Gains, Whitened};
+use crate::numeric::SortByNumber;
 use crate::numeric::lanes::WIDTH;
 use crate::time::{Curves, ThirdOrder};
 
@@ -36,6 +37,21 @@ pub struct Account {
     pub around: Vec<Surroundings>,
     /// Of a lone path.
     pub curves: Curves,
+}
+
+impl Account {
+    /// A binary digit for each, the costliest first.
+    fn optional_parts(&self) -> f64 {
+        let (around, curves) = (&self.around[0], &self.curves);
+        let parts = [
+            curves.lag_by_level != 0.0 || curves.lag_by_input != 0.0,
+            curves.output.tilt != 0.0,
+            around.load_at.is_some(),
+            around.start_at.is_some(),
+            around.drifts,
+        ];
+        parts.into_iter().fold(0.0, |number, has| 2.0 * number + f64::from(has))
+    }
 }
 
 pub struct Problem<'a> {
@@ -150,13 +166,16 @@ impl<'a> Problem<'a> {
 
     /// Of up to [`WIDTH`] accounts.
     pub fn gains(&self, accounts: &[Account]) -> Gains {
-        let lane = |k: usize| &accounts[k.min(accounts.len() - 1)];
+        self.gains_in_lanes(std::array::from_fn(|k| &accounts[k.min(accounts.len() - 1)]))
+    }
+
+    fn gains_in_lanes(&self, lanes: [&Account; WIDTH]) -> Gains {
         let plants: Vec<[ThirdOrder; WIDTH]> =
-            (0..self.paths).map(|path| std::array::from_fn(|k| lane(k).plants[path])).collect();
+            (0..self.paths).map(|path| std::array::from_fn(|k| lanes[k].plants[path])).collect();
         let around: Vec<[Surroundings; WIDTH]> = (0..self.experiments.len())
-            .map(|log| std::array::from_fn(|k| lane(k).around[log]))
+            .map(|log| std::array::from_fn(|k| lanes[k].around[log]))
             .collect();
-        let curves = std::array::from_fn(|k| lane(k).curves);
+        let curves = std::array::from_fn(|k| lanes[k].curves);
         let whitened = self.experiments.iter().zip(&around).map(|(experiment, around)| Whitened {
             products: products(experiment, &plants, &curves, around, None),
             experiment,
@@ -180,13 +199,18 @@ impl<'a> Problem<'a> {
 
     /// The log-likelihood of each; minus infinity where it cannot be computed.
     pub fn rate(&self, accounts: &[Account]) -> Vec<f64> {
-        let mut found = Vec::with_capacity(accounts.len());
-        for some in accounts.chunks(WIDTH) {
-            let each = some.iter().zip(self.gains(some).log_likelihood.0);
-            let totals = each.map(|(account, value)| value + self.kinship(&account.plants));
-            found.extend(
-                totals.map(|total| if total.is_finite() { total } else { f64::NEG_INFINITY }),
-            );
+        // An optional part costs time in all lanes if one has it, so like goes with like.
+        let mut order = Vec::from_iter(0..accounts.len());
+        order.sort_by_number(|&k| accounts[k].optional_parts());
+        let mut found = vec![f64::NEG_INFINITY; accounts.len()];
+        for some in order.chunks(WIDTH) {
+            let lanes = std::array::from_fn(|k| &accounts[some[k.min(some.len() - 1)]]);
+            for (&k, value) in some.iter().zip(self.gains_in_lanes(lanes).log_likelihood.0) {
+                let total = value + self.kinship(&accounts[k].plants);
+                if total.is_finite() {
+                    found[k] = total;
+                }
+            }
         }
         found
     }

@@ -10,7 +10,6 @@ use super::leaps::Leaps;
 use super::model::plant::{self, DELAY, LAGS};
 use super::model::{Choice, Layout, curves};
 use super::problem::Problem;
-use crate::numeric::lanes::WIDTH;
 use crate::numeric::tempering::{Particle, Posterior};
 use crate::time::{Curves, ThirdOrder};
 
@@ -55,10 +54,11 @@ const MOVES_OF_SURROUNDINGS: [(Move, u32); 3] =
 
 impl Move {
     fn drawn(table: &[(Self, u32)], rng: &mut Rng) -> Self {
-        let ticket = rng.u32(..table.iter().map(|(_, weight)| weight).sum::<u32>());
-        let mut tickets =
-            table.iter().flat_map(|&(kind, weight)| std::iter::repeat_n(kind, weight as usize));
-        tickets.nth(ticket as usize).expect("it is under the sum")
+        let mut ticket = rng.u32(..table.iter().map(|(_, weight)| weight).sum::<u32>());
+        let is_passed = |(_, weight): &&(Self, u32)| {
+            ticket.checked_sub(*weight).map(|rest| ticket = rest).is_some()
+        };
+        table[table.iter().take_while(is_passed).count()].0
     }
 }
 
@@ -80,8 +80,8 @@ impl Posterior for Sampler<'_> {
         point
     }
 
-    fn log_likelihoods(&self, points: [&[f64]; WIDTH]) -> [f64; WIDTH] {
-        self.problem.rate_points(&points).try_into().expect("one for each point")
+    fn log_likelihoods(&self, points: &[Vec<f64>]) -> Vec<f64> {
+        self.problem.rate_points(points)
     }
 
     fn propose(&self, point: &mut [f64], others: &[Particle], rng: &mut Rng) -> Option<f64> {

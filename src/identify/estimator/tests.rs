@@ -72,8 +72,8 @@ impl Posterior for Prior<'_> {
         self.0.draw_from_prior(rng)
     }
 
-    fn log_likelihoods(&self, _: [&[f64]; WIDTH]) -> [f64; WIDTH] {
-        [0.0; WIDTH]
+    fn log_likelihoods(&self, points: &[Vec<f64>]) -> Vec<f64> {
+        vec![0.0; points.len()]
     }
 
     fn propose(&self, point: &mut [f64], others: &[Particle], rng: &mut Rng) -> Option<f64> {

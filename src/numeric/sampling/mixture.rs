@@ -20,8 +20,8 @@ const LEAST_VARIANCE_SHARE: f64 = 1e-6;
 const LEAST_VARIANCE: f64 = 1e-18;
 
 struct Component {
-    /// The logarithm of its share of the points, over the determinant of `factor`.
-    log_height: f64,
+    /// Its share of the points, over the determinant of `factor`.
+    height: f64,
     points: usize,
     mean: Vec<f64>,
     /// The rows of Cholesky's factor of the covariance.
@@ -40,26 +40,21 @@ impl Component {
         let covariance = |i: usize, j: usize| dot(&columns[i], &columns[j]) / count;
         let least = |i: usize| (LEAST_VARIANCE_SHARE * covariance(i, i)).max(LEAST_VARIANCE);
         let factor = cholesky::factor(dimension, covariance, least);
-        let log_determinant: f64 = factor.iter().map(|row| row[row.len() - 1].ln()).sum();
-        Self {
-            log_height: (count / total as f64).ln() - log_determinant,
-            points: points.len(),
-            mean,
-            factor,
-        }
+        let determinant: f64 = factor.iter().map(|row| row[row.len() - 1]).product();
+        Self { height: count / total as f64 / determinant, points: points.len(), mean, factor }
     }
 
     /// That of its own points, but for a constant.
     fn log_likelihood(&self) -> f64 {
-        self.points as f64 * self.log_height
+        self.points as f64 * self.height.ln()
     }
 
-    fn log_density(&self, point: &[f64], whitened: &mut [f64]) -> f64 {
+    fn density(&self, point: &[f64], whitened: &mut [f64]) -> f64 {
         for (k, row) in self.factor.iter().enumerate() {
             whitened[k] = (point[k] - self.mean[k] - dot(&row[..k], &whitened[..k])) / row[k];
         }
-        let power = 0.5 * (DEGREES_OF_FREEDOM + point.len()) as f64;
-        self.log_height - power * (dot(whitened, whitened) / DEGREES_OF_FREEDOM as f64).ln_1p()
+        let root = (1.0 + dot(whitened, whitened) / DEGREES_OF_FREEDOM as f64).sqrt();
+        self.height * root.powi(-((DEGREES_OF_FREEDOM + point.len()) as i32))
     }
 }
 
@@ -128,8 +123,7 @@ impl Mixture {
 
     pub fn log_density(&self, point: &[f64]) -> f64 {
         let mut whitened = point.to_vec();
-        let sum: f64 =
-            self.components.iter().map(|own| own.log_density(point, &mut whitened).exp()).sum();
+        let sum: f64 = self.components.iter().map(|own| own.density(point, &mut whitened)).sum();
         self.log_constant + sum.ln()
     }
 }

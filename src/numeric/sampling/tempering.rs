@@ -4,8 +4,6 @@
 //! the particles are resampled and take Metropolis steps. Every group of particles has its own seed, so the result does not
 //! depend on the threads.
 
-use std::collections::VecDeque;
-
 use fastrand::Rng;
 
 use crate::error::Result;
@@ -15,7 +13,8 @@ use crate::numeric::{interrupt, threads};
 pub trait Posterior: Sync {
     fn draw_from_prior(&self, rng: &mut Rng) -> Vec<f64>;
 
-    fn log_likelihoods(&self, points: [&[f64]; WIDTH]) -> [f64; WIDTH];
+    /// It is quickest for a multiple of [`WIDTH`] points.
+    fn log_likelihoods(&self, points: &[Vec<f64>]) -> Vec<f64>;
 
     /// Moves `point`, perhaps by the difference of two `others`, and returns the logarithm of
     /// Hastings' ratio; `None` if there is nothing to try. A move that leaves the cube is refused.
@@ -51,7 +50,7 @@ pub fn normal(rng: &mut Rng) -> f64 {
 /// than all of them. That does not bias a search that finds its mode unaided.
 /// There must be a multiple of [`WIDTH`] `particles`, and each makes so many `moves` in each stage.
 pub fn sample(
-    posterior: &impl Posterior,
+    posterior: &dyn Posterior,
     peak: Option<&Particle>,
     [particles, moves]: [usize; 2],
     rng: &mut Rng,
@@ -76,7 +75,7 @@ pub fn sample(
 
 /// Each particle runs on as a Markov chain, and gives so many `draws` with so many `moves` before each.
 pub fn chains(
-    posterior: &impl Posterior,
+    posterior: &dyn Posterior,
     starts: &[Particle],
     [draws, moves]: [usize; 2],
     rng: &mut Rng,
@@ -93,10 +92,9 @@ fn highest(particles: &[Particle]) -> f64 {
     particles.iter().map(|each| each.log_likelihood).fold(f64::MIN, f64::max)
 }
 
-fn evaluated(posterior: &impl Posterior, points: Vec<Vec<f64>>) -> Vec<Particle> {
-    let found = threads::map(points.as_chunks::<WIDTH>().0, true, |group| {
-        posterior.log_likelihoods(group.each_ref().map(|point| &point[..]))
-    });
+fn evaluated(posterior: &dyn Posterior, points: Vec<Vec<f64>>) -> Vec<Particle> {
+    let groups = Vec::from_iter(points.chunks(GROUP));
+    let found = threads::map(&groups, true, |group| posterior.log_likelihoods(group));
     let particle = |(point, value): (_, f64)| Particle {
         point,
         log_likelihood: value.max(LEAST_LOG_LIKELIHOOD),
@@ -136,7 +134,7 @@ fn resampled(particles: &[Particle], rise: f64, rng: &mut Rng) -> Vec<Particle> 
 }
 
 fn all_moved(
-    posterior: &impl Posterior,
+    posterior: &dyn Posterior,
     particles: &[Particle],
     others: &[Particle],
     power: f64,
@@ -154,40 +152,39 @@ fn all_moved(
 /// Many moves leave the cube or change nothing. Those are settled at once, so that the lanes hold
 /// only trials that need the likelihood.
 fn moved(
-    posterior: &impl Posterior,
+    posterior: &dyn Posterior,
     mut group: Vec<Particle>,
     others: &[Particle],
     power: f64,
     moves: usize,
     rng: &mut Rng,
 ) -> Vec<Particle> {
-    let mut trials = [(); WIDTH].map(|()| group[0].point.clone());
-    let mut waiting: VecDeque<(usize, usize)> = (0..group.len()).map(|k| (k, moves)).collect();
-    let mut tried = Vec::with_capacity(WIDTH);
-    while !waiting.is_empty() {
-        while tried.len() < WIDTH
-            && let Some((k, left)) = waiting.pop_front()
-        {
+    let mut waiting = Vec::from_iter((0..group.len()).map(|k| (k, moves)));
+    let (mut trials, mut tried) = (vec![group[0].point.clone(); group.len()], Vec::new());
+    while !waiting.is_empty() || !tried.is_empty() {
+        for (k, left) in waiting.drain(..) {
             let (trial, own) = (&mut trials[tried.len()], &group[k].point);
-            trial.copy_from_slice(own);
             for left in (0..left).rev() {
+                trial.copy_from_slice(own);
                 let ratio = posterior.propose(trial, others, rng);
                 let is_inside = || trial.iter().all(|coordinate| (0.0..=1.0).contains(coordinate));
                 if let Some(ratio) = ratio.filter(|_| is_inside()) {
                     tried.push((k, left, rng.f64().ln() - ratio));
                     break;
                 }
-                trial.copy_from_slice(own);
             }
         }
-        let found = posterior.log_likelihoods(trials.each_ref().map(|trial| &trial[..]));
-        for (((k, left, needed), trial), found) in tried.drain(..).zip(&trials).zip(found) {
+        // Trials that would leave lanes empty wait for the next round.
+        let count = if tried.len() < WIDTH { tried.len() } else { tried.len() / WIDTH * WIDTH };
+        let found = posterior.log_likelihoods(&trials[..count]);
+        for (((k, left, needed), trial), found) in tried.drain(..count).zip(&trials).zip(found) {
             if needed < power * (found - group[k].log_likelihood) {
                 group[k].point.copy_from_slice(trial);
                 group[k].log_likelihood = found;
             }
             waiting.extend((left > 0).then_some((k, left)));
         }
+        trials.rotate_left(count);
     }
     group
 }
@@ -204,9 +201,10 @@ mod tests {
             vec![rng.f64(), rng.f64()]
         }
 
-        fn log_likelihoods(&self, points: [&[f64]; WIDTH]) -> [f64; WIDTH] {
+        fn log_likelihoods(&self, points: &[Vec<f64>]) -> Vec<f64> {
             let square = |x: f64, mean: f64| -0.5 * ((x - mean) / 0.01).powi(2);
-            points.map(|p| square(p[0], 0.2).max(3f64.ln() + square(p[0], 0.7)) + square(p[1], 0.5))
+            let across = |x: f64| square(x, 0.2).max(3f64.ln() + square(x, 0.7));
+            points.iter().map(|p| across(p[0]) + square(p[1], 0.5)).collect()
         }
 
         fn propose(&self, point: &mut [f64], others: &[Particle], rng: &mut Rng) -> Option<f64> {

@@ -192,7 +192,7 @@ pub fn curved_responses(
         true => ThirdOrder { delay: 0.0, ..plants[k] },
         false => plants[k],
     });
-    let sampled = Sampled::new(fma, &prompt, interval);
+    let sampled = Sampled::new(&prompt, interval);
     let mut signal = vec![Wide::all(before); inputs.len()];
     for (lane, wait) in sampled.waits.into_iter().enumerate() {
         signal.iter_mut().skip(wait).zip(inputs).for_each(|(entry, input)| entry.0[lane] = *input);

@@ -1,9 +1,11 @@
 //! Third-order systems with a delay under an evenly sampled, held input, several systems at a time.
 
+use multiversion::multiversion;
+
 use crate::error::Result;
 use crate::model::{Ratio, System};
 use crate::numeric::Complex;
-use crate::numeric::fma::Fma;
+use crate::numeric::fma::{Fma, fma};
 use crate::numeric::lanes::{WIDTH, Wide};
 use crate::numeric::polynomial::Polynomial;
 
@@ -108,8 +110,10 @@ pub type State = [Wide; 4];
 type Matrix = [[Wide; 4]; 3];
 
 /// The change of the state over each lane's duration: `exp(A t) - I`, by scaling and squaring.
-#[inline(always)]
-fn change_over(fma: Fma, systems: &[ThirdOrder; WIDTH], duration: Wide) -> Matrix {
+#[multiversion(targets("x86_64+avx512f+avx2+fma", "x86_64+avx2+fma"))]
+#[inline(never)]
+fn change_over(systems: &[ThirdOrder; WIDTH], duration: Wide) -> Matrix {
+    let fma = fma!();
     let rates = [
         duration / Wide::each(|k| systems[k].lag),
         duration / Wide::each(|k| systems[k].pair[0]),
@@ -165,12 +169,11 @@ pub struct Sampled {
 }
 
 impl Sampled {
-    #[inline(always)]
-    pub fn new(fma: Fma, systems: &[ThirdOrder; WIDTH], interval: f64) -> Self {
+    pub fn new(systems: &[ThirdOrder; WIDTH], interval: f64) -> Self {
         let waits = systems.each_ref().map(|system| (system.delay / interval + 1.0) as usize);
         let ahead = Wide::each(|k| waits[k] as f64 * interval - systems[k].delay);
-        let mut next = change_over(fma, systems, Wide::all(interval));
-        let mut later = change_over(fma, systems, ahead);
+        let mut next = change_over(systems, Wide::all(interval));
+        let mut later = change_over(systems, ahead);
         for i in 0..3 {
             (next[i][i], later[i][i]) = (next[i][i] + Wide::ONE, later[i][i] + Wide::ONE);
         }
@@ -188,9 +191,8 @@ impl Sampled {
     }
 
     /// The state so long after a unit step; that of the tail only roughly.
-    #[inline(always)]
-    pub fn after_step(fma: Fma, systems: &[ThirdOrder; WIDTH], duration: Wide) -> State {
-        let [lag, pair, slope] = change_over(fma, systems, duration).map(|row| row[3]);
+    pub fn after_step(systems: &[ThirdOrder; WIDTH], duration: Wide) -> State {
+        let [lag, pair, slope] = change_over(systems, duration).map(|row| row[3]);
         let gone = Wide::each(|k| duration.0[k] / (duration.0[k] + 2.0 * systems[k].tail.lag));
         [lag, pair, slope, pair * gone]
     }
@@ -210,7 +212,6 @@ impl Sampled {
 
     /// Takes the lag's mode out of the state of systems with no tail, and returns what it would have
     /// added to the next output. That keeps an unstable system's numbers small.
-    #[inline(always)]
     pub fn shed_mode(&self, systems: &[ThirdOrder; WIDTH], state: &mut State) -> Wide {
         let rate = Wide::each(|k| -1.0 / systems[k].lag);
         let [a, b] = [0, 1].map(|i| Wide::each(|k| systems[k].pair[i]));
@@ -257,7 +258,7 @@ mod tests {
             simulate(&system.system(1.0).unwrap(), column, &times, Hold::Zero).unwrap()
         });
         let fma = Fma { fused: false };
-        let (sampled, mut state) = (Sampled::new(fma, &systems(), 0.25), State::default());
+        let (sampled, mut state) = (Sampled::new(&systems(), 0.25), State::default());
         for row in 0..200usize {
             let late = |k: usize| row.checked_sub(sampled.waits[k]).map_or(0.0, |at| levels[at]);
             let found = sampled.step(fma, &mut state, Wide::each(late));

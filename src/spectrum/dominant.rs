@@ -1,9 +1,10 @@
 //! The rightmost of infinitely many roots.
 //!
 //! Shifting s turns the frequency engine's count of unstable poles into a count of the roots right
-//! of any vertical line. A rectangle is then grown from that line until it holds them all.
+//! of any vertical line. Newton's method mostly finds them all. If not, a rectangle is grown from that
+//! line until it holds them.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{PI, TAU};
 
 use ndarray::s;
 
@@ -13,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::frequency::{Stability, stability};
 use crate::model::{Quasi, Ratio, System, Term};
 use crate::numeric::polynomial::Polynomial;
-use crate::numeric::{Complex, SortByNumber};
+use crate::numeric::{Complex, SortByNumber, interrupt, rough_norm};
 
 /// Unstable roots are all listed, as long as there are no more than this.
 const MOST_UNSTABLE: usize = 1000;
@@ -25,9 +26,10 @@ const HEIGHT_PER_ROOT: f64 = 0.6;
 /// distance the delay's gain changes by a factor of 20.
 const FIRST_WIDTH: f64 = 3.0;
 
-/// The first line lies just left of the axis, so that it counts undamped roots too. Places and
-/// strides are in units of `1 / delay`, and these two are not round, so that lines miss round roots.
-const FIRST_LINE: f64 = 1.3e-3;
+/// The first line lies one stride left of the axis. If many roots are right of that, it lies just left of
+/// the axis, so that it counts undamped roots too. Places and strides are in units of `1 / delay`, and
+/// these two are not round, so that lines miss round roots.
+const NEAR_THE_AXIS: f64 = 1.3e-3;
 const FIRST_STRIDE: f64 = 0.71;
 /// Strides to the left stay short, since the number of roots grows exponentially there.
 const LONGEST_STRIDE: f64 = 3.0;
@@ -98,12 +100,56 @@ fn line_near(system: &System, mut at: f64, nudge: f64) -> Result<Line> {
     Ok(Line { at, count: None })
 }
 
+/// The `count` roots right of `line`, if Newton's method finds them all from points along it. The count is
+/// then the proof that none is missing.
+fn along_the_line(f: &impl Entire, line: f64, count: usize) -> Option<Vec<Complex>> {
+    /// In units of `1 / delay`: how far right of the line the starts lie, and how far they may lead.
+    const INSIDE: f64 = 0.5;
+    const REACH: f64 = 20.0;
+    /// Relative distances. Within the first, two roots are one. Up to the second they may be a multiple
+    /// root, which is left to the contours.
+    const SAME: f64 = 1e-11;
+    const APART: f64 = 1e-3;
+    let (unit, mut roots) = (1.0 / f.delay(), Vec::<Complex>::with_capacity(count + 1));
+    // A delay's roots are a turn apart, and there are two starts in each turn.
+    for k in 0..=count {
+        interrupt::check_at(k).ok()?;
+        let start = Complex::new(line + INSIDE * unit, (k as f64 + 0.5) * PI * unit);
+        let Some(root) = f.polish(start, REACH * unit).filter(|root| root.re > line) else {
+            continue;
+        };
+        let size = root.norm().max(unit);
+        let upper = Complex::new(root.re, root.im.abs());
+        let is_real = upper.im < SAME * size;
+        let gap = roots.iter().map(|known| rough_norm(known - upper)).fold(f64::INFINITY, f64::min);
+        if gap < SAME * size {
+            continue;
+        } else if gap < APART * size
+            || root.norm() < APART * unit
+            || !is_real && upper.im < APART * size
+        {
+            return None;
+        }
+        match is_real {
+            true => roots.push(root.re.into()),
+            false => roots.extend([upper, upper.conj()]),
+        }
+        if roots.len() >= count {
+            break;
+        }
+    }
+    (roots.len() == count).then_some(roots)
+}
+
 /// The roots right of `line`, which has `count` of them.
 fn right_of(f: &impl Entire, line: f64, count: usize) -> Result<Vec<Complex>> {
     /// The box grows until it holds the roots. Width is cheap on the right, where the delays
     /// have died out, so it grows much faster than the height.
     const WIDTH_GROWTH: f64 = 30.0;
     const MOST_BOXES: usize = 60;
+    if let Some(roots) = along_the_line(f, line, count) {
+        return Ok(roots);
+    }
     let unit = 1.0 / f.delay();
     let (mut width, mut height) =
         (line.abs() + FIRST_WIDTH * unit, HEIGHT_PER_ROOT * TAU * unit * (count + 1) as f64);
@@ -128,7 +174,11 @@ pub fn dominant(
     let unit = 1.0 / f.delay();
     let enough = |line: &Line| line.count.is_none_or(|count| count >= wanted);
     let line = |at: f64, gap: f64| line_near(system, at, NUDGE_SHARE * gap);
-    let first = line(-FIRST_LINE * unit, FIRST_GAP * unit)?;
+    let are_few = |count: usize| count <= 2 * wanted + SPARE_ROOTS;
+    let mut first = line(-FIRST_STRIDE * unit, FIRST_GAP * unit)?;
+    if !first.count.is_some_and(are_few) {
+        first = line(-NEAR_THE_AXIS * unit, FIRST_GAP * unit)?;
+    }
     if let Some(count) = first.count.filter(|count| (wanted..=MOST_UNSTABLE).contains(count)) {
         return Ok((right_of(f, first.at, count)?, None));
     }
@@ -141,6 +191,8 @@ pub fn dominant(
         } else if !enough(&left) {
             (right, left) = (left, line(left.at - stride, stride)?);
             stride = (STRIDE_GROWTH * stride).min(LONGEST_STRIDE * unit);
+        } else {
+            break;
         }
         if right.at > FURTHEST_RIGHT * unit {
             return Err(Error::NoRightmostRoot);
@@ -149,10 +201,7 @@ pub fn dominant(
     loop {
         let gap = left.count.map_or(CHAIN_GAP, |_| FINEST_GAP) * unit;
         match left.count {
-            Some(count)
-                if count <= 2 * wanted + SPARE_ROOTS
-                    || (right.at - left.at < gap && count < MAX_ROOTS) =>
-            {
+            Some(count) if are_few(count) || (right.at - left.at < gap && count < MAX_ROOTS) => {
                 return Ok((right_of(f, left.at, count)?, None));
             }
             _ if right.at - left.at < gap => break,

@@ -3,6 +3,7 @@
 use multiversion::multiversion;
 use ndarray::{Array3, s};
 
+use super::cascade::Cascade;
 use super::origin::dc_gain;
 use super::transfer::{Kind, Transfer, pencil};
 use super::vectorised;
@@ -65,11 +66,20 @@ pub fn evaluate(system: &System, points: &[Complex]) -> Result<Array3<Complex>> 
             values
         }
         Form::Realized(realization) => {
-            let realization = &*realization.quick_to_evaluate();
+            let cascade = system.is_scalar().then(|| Cascade::new(realization)).flatten();
+            let quick = cascade.is_none().then(|| realization.quick_to_evaluate());
+            let realization = quick.as_deref().unwrap_or(realization);
             let worthwhile = points.len() * realization.matrix.len() > THREADED_ENTRIES;
             let mut values = Vec::with_capacity(points.len() * outputs * inputs);
             for batch in points.chunks(1 + BATCH_VALUES / (POINT_OVERHEAD + outputs * inputs)) {
-                let at = |&s: &Complex| transfer_matrix(realization, variable, variable.at(s));
+                let at = |&s: &Complex| {
+                    let x = variable.at(s);
+                    let chained = cascade.as_ref().and_then(|own| own.value(realization, x, s));
+                    chained.map_or_else(
+                        || transfer_matrix(realization, variable, x),
+                        |value| vec![value],
+                    )
+                };
                 values.extend(threads::map(batch, worthwhile, at).into_iter().flatten());
             }
             Array3::from_shape_vec(shape, values).expect("one matrix a point")

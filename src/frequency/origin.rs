@@ -38,6 +38,9 @@ impl Transfer<'_> {
                 .leading_in(self.variable)
                 .radius
                 .min(ratio.den().leading_in(self.variable).radius),
+            Kind::Realized(realization) if realization.delays.is_empty() => {
+                slowest_mode(&self.principal_roots()?)
+            }
             Kind::Realized(realization) => slow_modes(realization, self.variable)?.radius,
             Kind::Powers(powers) => powers.first_bend(),
         })
@@ -132,15 +135,18 @@ fn slow_modes(realization: &Realization, variable: Variable) -> Result<SlowModes
     /// Where the loop is ill-posed without its delays the modes are unknown, and are taken to
     /// be no slower than this share of the delays' frequency.
     const UNKNOWN_MODE_SHARE: f64 = 0.01;
-    let mut radius = realization.longest_path_delay().powf(-1.0 / variable.per_s() as f64);
+    let radius = realization.longest_path_delay().powf(-1.0 / variable.per_s() as f64);
     let Some(plain) = realization.without_delays() else {
         return Ok(SlowModes { radius: UNKNOWN_MODE_SHARE * radius, may_integrate: true });
     };
     let modes = plain.delay_free_poles()?;
-    for mode in modes.iter().filter(|mode| **mode != Complex::ZERO) {
-        radius = radius.min(mode.norm());
-    }
+    let radius = radius.min(slowest_mode(&modes));
     Ok(SlowModes { radius, may_integrate: modes.contains(&Complex::ZERO) })
+}
+
+/// Its size, with those at the origin left out.
+fn slowest_mode(modes: &[Complex]) -> f64 {
+    modes.iter().map(|mode| mode.norm()).filter(|&size| size > 0.0).fold(f64::INFINITY, f64::min)
 }
 
 /// The limit of each element as s falls to zero along the real axis; infinite for an integrator.

@@ -5,10 +5,11 @@
 //! together hide each other until a sample lands between them.
 
 use std::borrow::Cow;
+use std::sync::OnceLock;
 
 use ndarray::Array2;
 
-use super::cascade::Cascade;
+use super::cascade::{Cascade, CutLoop};
 use super::powers::{self, Powers};
 use crate::error::{Error, Result};
 use crate::model::powers::PowerRatio;
@@ -127,6 +128,9 @@ pub struct Transfer<'a> {
     /// The delay, if the system is a ratio of polynomials times one delay.
     pub(super) lone_delay: Option<f64>,
     cascade: Option<Cascade>,
+    cut_loop: Option<CutLoop>,
+    /// A realization's, which take an eigenvalue solver.
+    poles: OnceLock<Result<Vec<Complex>>>,
 }
 
 impl<'a> Transfer<'a> {
@@ -142,12 +146,14 @@ impl<'a> Transfer<'a> {
             None => {
                 let realization = system.realization()?;
                 let cascade = Cascade::new(&realization);
-                let quick = match cascade.is_none().then(|| realization.quick_to_evaluate()) {
+                let cut_loop = cascade.is_none().then(|| CutLoop::new(&realization)).flatten();
+                let is_dense = cascade.is_none() && cut_loop.is_none();
+                let quick = match is_dense.then(|| realization.quick_to_evaluate()) {
                     Some(Cow::Owned(quick)) => Some(quick),
                     _ => None,
                 };
                 let kind = Kind::Realized(quick.map_or(realization, Cow::Owned));
-                Self { kind, variable, lone_delay: None, cascade }
+                Self { kind, variable, lone_delay: None, cascade, cut_loop, poles: OnceLock::new() }
             }
         })
     }
@@ -160,6 +166,8 @@ impl<'a> Transfer<'a> {
             variable: Variable::S,
             lone_delay,
             cascade: None,
+            cut_loop: None,
+            poles: OnceLock::new(),
         }
     }
 
@@ -173,7 +181,14 @@ impl<'a> Transfer<'a> {
             ([only], [_]) => Some(only.delay),
             _ => None,
         };
-        Self { kind: Kind::Ratio { ratio, num, den }, variable, lone_delay, cascade: None }
+        Self {
+            kind: Kind::Ratio { ratio, num, den },
+            variable,
+            lone_delay,
+            cascade: None,
+            cut_loop: None,
+            poles: OnceLock::new(),
+        }
     }
 
     #[inline]
@@ -228,6 +243,11 @@ impl<'a> Transfer<'a> {
             if jet.is_finite() {
                 return jet;
             }
+        } else if let (Kind::Realized(whole), Some(cut)) = (&self.kind, &self.cut_loop) {
+            let x = variable_jet(self.variable, s);
+            if let Some(jet) = cut.characteristic(whole, x, |delay| delay_jet(delay, s)) {
+                return jet;
+            }
         }
         self.fraction(s).den
     }
@@ -263,7 +283,9 @@ impl<'a> Transfer<'a> {
     pub fn principal_roots(&self) -> Result<Vec<Complex>> {
         match &self.kind {
             Kind::Ratio { ratio, .. } => ratio.principal().roots(),
-            Kind::Realized(realization) => realization.delay_free_poles(),
+            Kind::Realized(realization) => {
+                self.poles.get_or_init(|| realization.delay_free_poles()).clone()
+            }
             Kind::Powers(powers) => powers::corners(powers.ratio.den()),
         }
     }

@@ -32,9 +32,8 @@ pub fn phase_crossing(system: &System, lag: f64) -> Result<Option<Crossing>> {
     /// Without a delay, the phase has all but reached its limit at this multiple of the last
     /// corner.
     const ABOVE_LAST_CORNER: f64 = 1e4;
-    /// A phase that only tends to the level can pass it by rounding, so it must pass by this
-    /// much.
-    const LEAST_OVERSHOOT: f64 = 1e-9;
+    /// Most crossings lie within this factor of the first corner, and that range is searched first.
+    const FIRST_REACH: f64 = 30.0;
     let transfer = Transfer::new(system)?;
     let (delay, corners) = (transfer.longest_delay(), transfer.corners()?);
     let start = NEAR_ORIGIN * finite_or_one(transfer.origin_radius()?);
@@ -46,7 +45,25 @@ pub fn phase_crossing(system: &System, lag: f64) -> Result<Option<Crossing>> {
     } else {
         ABOVE_LAST_CORNER * span(&corners, 0.0).1
     };
-    let grid = resolving_grid(&transfer, (start, end.max(2.0 * start)), 2)?;
+    let first_end = FIRST_REACH * span(&corners, delay).0;
+    if (2.0 * start..end / FIRST_REACH).contains(&first_end)
+        && let Some(found) = crossing_within(system, &transfer, (start, first_end), lag)?
+    {
+        return Ok(Some(found));
+    }
+    crossing_within(system, &transfer, (start, end.max(2.0 * start)), lag)
+}
+
+fn crossing_within(
+    system: &System,
+    transfer: &Transfer,
+    (start, end): (f64, f64),
+    lag: f64,
+) -> Result<Option<Crossing>> {
+    /// A phase that only tends to the level can pass it by rounding, so it must pass by this
+    /// much.
+    const LEAST_OVERSHOOT: f64 = 1e-9;
+    let grid = resolving_grid(transfer, (start, end), 2)?;
     let values = response(system, &grid)?;
     let phases = unwrapped_phase(system, &grid, &values)?;
     let power = (on_axis(start) * transfer.log_slope(on_axis(start))).re;

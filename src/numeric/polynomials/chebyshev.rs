@@ -24,6 +24,26 @@ pub const NODES: Lanes = {
     nodes
 };
 
+/// Row k is T_k itself.
+static BASIS: [Lanes; TERMS] = {
+    let (mut rows, mut k) = ([[0.0; TERMS]; TERMS], 0);
+    while k < TERMS {
+        rows[k][k] = 1.0;
+        k += 1;
+    }
+    rows
+};
+
+/// Of each T_k over the piece.
+const MEANS: Lanes = {
+    let (mut means, mut k) = ([0.0; TERMS], 0);
+    while k < TERMS {
+        means[k] = 1.0 / (1.0 - (k * k) as f64);
+        k += 2;
+    }
+    means
+};
+
 /// Row k holds the coefficients of T_k(2x - 1) in powers of x.
 static TO_POWERS: [Lanes; TERMS] = {
     let mut rows = [[0.0; TERMS]; TERMS];
@@ -71,8 +91,9 @@ fn even_and_odd_sums(terms: Lanes) -> [f64; 2] {
 pub struct Piece(pub Lanes);
 
 impl Piece {
+    #[inline]
     pub fn basis(k: usize) -> Self {
-        Self(std::array::from_fn(|j| if j == k { 1.0 } else { 0.0 }))
+        Self(BASIS[k])
     }
 
     pub fn line(start: f64, end: f64) -> Self {
@@ -165,6 +186,12 @@ impl Piece {
                 (below(k) - self.0.get(k + 1).unwrap_or(&0.0)) * (0.25 / k as f64)
             }
         }))
+    }
+
+    /// The change of [`Self::antiderivative`] from 0 to 1.
+    #[inline(always)]
+    pub fn mean(&self) -> f64 {
+        even_and_odd_sums(std::array::from_fn(|k| self.0[k] * MEANS[k]))[0]
     }
 
     /// The points where the piece passes through `level`, in order. It is monotone between its

@@ -2,13 +2,14 @@
 //!
 //! Every delay is cut into the same steps, so each kink falls on a step's end and the past needs no
 //! interpolation. The steps start short, for the fast modes that a kink excites, and then double.
-//! Only the plant is tabulated: the controller acts on the Chebyshev coefficients of its output.
+//! The plant's tables serve all controllers.
 
 use std::sync::OnceLock;
 
 use multiversion::multiversion;
 use ndarray::s;
 
+use super::pid_step::{Memory, PidStep};
 use crate::error::Result;
 use crate::model::{Pid, Realization, System};
 use crate::numeric::chebyshev::{Piece, TERMS};
@@ -87,57 +88,6 @@ fn advance(table: &Table, known: &mut [f64], ends: &mut [Lanes], output: &mut Pi
     }
     for (state, end) in known[TERMS..].as_chunks_mut().0.iter_mut().zip(ends) {
         *state = end.0;
-    }
-}
-
-/// `d' = y' - speed d` on one step, by Lanczos' tau method: the recurrence between the coefficients
-/// runs down from the last, and a multiple of its free solution then meets the start.
-struct HighPass {
-    links: [Link; TERMS],
-    free: Piece,
-}
-
-/// One row of that tridiagonal recurrence, after elimination.
-#[derive(Clone, Copy, Default)]
-struct Link {
-    /// What a coefficient takes from the one after it, on the way down.
-    from_next: f64,
-    /// What it takes from the one before it, on the way up.
-    from_previous: f64,
-    inverse_pivot: f64,
-}
-
-impl HighPass {
-    fn new(speed: f64) -> Self {
-        let (mut links, mut free) = ([Link::default(); TERMS], Piece::basis(0));
-        for k in (1..TERMS).rev() {
-            let weight = 0.25 * speed / k as f64;
-            let inverse =
-                1.0 / (1.0 - weight * links.get(k + 1).map_or(0.0, |next| next.from_previous));
-            links[k] = Link {
-                from_next: weight * inverse,
-                from_previous: -weight * inverse * if k == 1 { 2.0 } else { 1.0 },
-                inverse_pivot: inverse,
-            };
-        }
-        (1..TERMS).for_each(|k| free.0[k] = links[k].from_previous * free.0[k - 1]);
-        let start = free.ends()[0];
-        Self { links, free: Piece(free.0.map(|c| c / start)) }
-    }
-
-    #[inline(always)]
-    fn apply(&self, fma: Fma, y: &Piece, start: f64) -> Piece {
-        let (mut d, mut carried) = (Piece::default(), 0.0);
-        for k in (1..TERMS).rev() {
-            carried =
-                fma.of(self.links[k].from_next, carried, self.links[k].inverse_pivot * y.0[k]);
-            d.0[k] = carried;
-        }
-        for k in 2..TERMS {
-            d.0[k] = fma.of(self.links[k].from_previous, d.0[k - 1], d.0[k]);
-        }
-        d.add_scaled(start - d.ends()[0], &self.free);
-        d
     }
 }
 
@@ -222,11 +172,12 @@ enum Failure {
 }
 
 /// One of the steps that a delay is cut into.
+#[derive(Clone)]
 struct Step<'a> {
     width: f64,
     table: &'a Table,
-    /// The derivative's filter, if there is a derivative.
-    filter: Option<HighPass>,
+    /// The place of the controller for this width.
+    controller: usize,
     /// The load plus the controller's output on this step, which the plant gets one delay later.
     input: Piece,
 }
@@ -235,39 +186,25 @@ struct Step<'a> {
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn follow(system: &LoadLoop, depths: &[usize], pid: &Pid) -> std::result::Result<f64, Failure> {
     let (fma, n) = (fma!(), system.plant.states);
-    let step = |&depth: &usize| {
-        let width = system.width(depth);
-        Step {
-            width,
-            table: system.table(depth),
-            filter: (pid.kd != 0.0).then(|| HighPass::new(width / pid.tf)),
-            input: Piece::line(1.0, 1.0),
-        }
-    };
-    let mut steps: Vec<_> = depths.iter().map(step).collect();
-    let (mut known, mut integral, mut filtered) = ([0.0; TERMS + MOST_STATES], 0.0, 0.0);
+    let (mut steps, mut controllers) = (Vec::with_capacity(depths.len()), Vec::new());
+    for alike in depths.chunk_by(|a, b| a == b) {
+        let (width, table) = (system.width(alike[0]), system.table(alike[0]));
+        let step =
+            Step { width, table, controller: controllers.len(), input: Piece::line(1.0, 1.0) };
+        steps.resize(steps.len() + alike.len(), step);
+        controllers.push(PidStep::new(pid, width));
+    }
+    let (mut known, mut memory) = ([0.0; TERMS + MOST_STATES], Memory::default());
     let (mut ends, mut y) = (vec![Lanes::ZERO; n.div_ceil(LANES)], Piece::default());
     let (mut lobes, mut largest, mut quiet) = (Lobes::new(1.0 / pid.ki), 0.0f64, 0);
     let most_delays =
         MOST_STEPS / depths.len() * if system.is_rough { ROUGH_STEP_FACTOR } else { 1 };
     let tolerance = if system.is_rough { ROUGH_TOLERANCE } else { TOLERANCE };
     for _ in 0..most_delays {
-        for Step { width, table, filter, input } in &mut steps {
+        for Step { width, table, controller, input } in &mut steps {
             known[..TERMS].copy_from_slice(&input.0);
             advance(table, &mut known, &mut ends, &mut y);
-            let area = y.antiderivative();
-            let [from, to] = area.ends();
-            *input = Piece::default();
-            input.0[0] = 1.0 - pid.ki * (integral - *width * from);
-            input.add_scaled(-pid.kp, &y);
-            input.add_scaled(-pid.ki * *width, &area);
-            integral += *width * (to - from);
-            if let Some(filter) = filter {
-                let [first, last] = y.ends();
-                let passed = filter.apply(fma, &y, first - filtered);
-                filtered = last - passed.ends()[1];
-                input.add_scaled(-pid.kd / pid.tf, &passed);
-            }
+            controllers[*controller].answer(&y, &mut memory, input);
             largest = largest.max(y.size());
             quiet = if y.size() < QUIET_OUTPUT * largest && input.size() < QUIET_INPUT {
                 quiet + 1
@@ -287,20 +224,4 @@ fn follow(system: &LoadLoop, depths: &[usize], pid: &Pid) -> std::result::Result
         }
     }
     Err(Failure::TooLong)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::testing::assert_close;
-
-    #[test]
-    fn the_derivatives_filter_follows_a_ramp() {
-        let (speed, start) = (3.0, 2.0);
-        let found = HighPass::new(speed).apply(Fma::PLAIN, &Piece::line(0.0, 1.0), start);
-        for x in [0.0, 0.3, 1.0] {
-            let exact = 1.0 / speed + (start - 1.0 / speed) * (-speed * x).exp();
-            assert_close(found.at(x), exact, 1e-12);
-        }
-    }
 }

@@ -4,4 +4,5 @@ pub mod curved;
 pub mod load_loop;
 pub mod loads;
 pub mod low_order;
+mod pid_step;
 pub mod third_order;

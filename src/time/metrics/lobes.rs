@@ -162,31 +162,43 @@ impl Lobes {
         (self.agreements >= AGREEMENTS).then_some(estimate)
     }
 
+    /// Returns the piece's integral up to its last zero, if it has one, and the result if that is known.
+    #[inline(always)]
+    fn close_lobes_in(
+        &mut self,
+        fma: Fma,
+        width: f64,
+        piece: &Piece,
+    ) -> (Option<f64>, Option<f64>) {
+        let (integral, mut so_far, mut reached) = (piece.antiderivative(), None, None);
+        let start = integral.ends()[0];
+        for_each_zero(fma, piece, |zero| {
+            let to = integral.at(zero) - start;
+            self.gather(width * (to - so_far.replace(to).unwrap_or(0.0)));
+            reached = reached.or(self.close_lobe());
+        });
+        (so_far, reached)
+    }
+
     /// Takes the next piece. Returns the result as soon as the rest of the signal is known.
     #[inline(always)]
     pub fn add(&mut self, fma: Fma, width: f64, piece: &Piece) -> Option<f64> {
-        let (integral, mut reached) = (piece.antiderivative(), None);
-        let [start, end] = integral.ends();
-        let mut from = start;
-        let [first, last] = piece.ends();
+        let ([first, last], mean) = (piece.ends(), piece.mean());
         self.jumps.add(width, first, last);
+        let (mut before_last_zero, mut reached) = (None, None);
         if piece.0[0].abs() < piece.variation() {
-            for_each_zero(fma, piece, |zero| {
-                let to = integral.at(zero);
-                self.gather(width * (to - std::mem::replace(&mut from, to)));
-                reached = reached.or(self.close_lobe());
-            });
+            (before_last_zero, reached) = self.close_lobes_in(fma, width, piece);
         }
-        self.gather(width * (end - from));
+        self.gather(width * (mean - before_last_zero.unwrap_or(0.0)));
         self.elapsed += width;
-        if from != start || last.abs() > first.abs() {
+        if before_last_zero.is_some() || last.abs() > first.abs() {
             self.falling_since = self.elapsed;
         }
-        let area = width * (end - start) * self.whole.signum();
+        let area = width * mean * self.whole.signum();
         let last_width = std::mem::replace(&mut self.last_width, width);
         let last_area = std::mem::replace(&mut self.last_area, area);
         let (left, decay) = (self.whole.abs() - self.passed, area / last_area);
-        let fades = from == start
+        let fades = before_last_zero.is_none()
             && width == last_width
             && decay > 0.0
             && decay < 1.0

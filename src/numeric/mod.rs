@@ -9,7 +9,7 @@ mod solvers;
 mod sorting;
 pub mod text;
 
-pub use linalg::{cholesky, eigen, exponential, graph, lapack, lu, scaling, sparse};
+pub use linalg::{cholesky, eigen, exponential, graph, lapack, lu, scaling, sparse, strips};
 pub use polynomials::{chebyshev, convolution, jet, node_map, polynomial, roots, series};
 pub use runtime::{interrupt, memory, threads};
 pub use sampling::{mixture, tempering};
@@ -45,6 +45,11 @@ pub fn rough_norm(z: Complex) -> f64 {
 /// A quotient that does not overflow where `|denominator|²` would.
 #[inline]
 pub fn divide(numerator: Complex, denominator: Complex) -> Complex {
+    const SAFE_SQUARES: std::ops::Range<f64> = 1e-200..1e200;
+    let square = denominator.norm_sqr();
+    if SAFE_SQUARES.contains(&square) {
+        return numerator * (denominator.conj() / square);
+    }
     let shrink = 1.0 / rough_norm(denominator);
     (numerator * shrink) / (denominator * shrink)
 }

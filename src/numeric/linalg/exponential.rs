@@ -7,11 +7,14 @@
 //! Where `A` is far from normal, as in a companion form of high order, the exponential rises by many
 //! powers of ten before it decays. Squaring across that hump cancels every digit, so it is stepped through.
 
+use std::sync::OnceLock;
+
 use std::ops::Range;
 
 use ndarray::ArrayView2;
 
 use super::sparse::Sparse;
+use super::strips::Strips;
 use crate::numeric::{add_scaled, dot, interrupt, max_abs, product};
 
 /// The series is used while `rate * duration` is at most this; it then cancels under two digits.
@@ -29,6 +32,8 @@ const LOWEST_RUNG_DIVISOR: f64 = 64.0;
 /// transition is kept sparse if under one entry in so many is non-zero.
 const FEW_STATES: usize = 16;
 const SPARSITY: usize = 5;
+/// With this many states a second layout of the matrices pays. Larger ones wait for memory in any layout.
+const MIDDLING: std::ops::Range<usize> = 12..300;
 /// With fewer states, a call is over too soon to be worth a check for an interrupt.
 const MANY_STATES: usize = 64;
 /// The relative rounding error of a fraction of the duration.
@@ -49,6 +54,8 @@ pub struct Transition<const TERMS: usize> {
     pub forced: Vec<f64>,
     /// `growth` again, where few states reach each other, as the modes of a half-order system.
     sparse: Option<Sparse>,
+    /// Both matrices again, for a middling size, from their first use on.
+    strips: OnceLock<[Strips; 2]>,
 }
 
 impl<const TERMS: usize> Transition<TERMS> {
@@ -56,12 +63,26 @@ impl<const TERMS: usize> Transition<TERMS> {
         let is_sparse = n > FEW_STATES
             && SPARSITY * growth.iter().filter(|&&entry| entry != 0.0).count() < n * n;
         let square = ArrayView2::from_shape((n, n), &growth).expect("n rows");
-        Self { sparse: is_sparse.then(|| Sparse::new(square)), growth, forced }
+        Self {
+            sparse: is_sparse.then(|| Sparse::new(square)),
+            strips: OnceLock::new(),
+            growth,
+            forced,
+        }
     }
 
     #[inline(always)]
     pub fn apply(&self, state: &mut [f64], inputs: &[[f64; TERMS]], change: &mut [f64]) {
         let (n, inputs) = (state.len(), inputs.as_flattened());
+        if self.sparse.is_none() && MIDDLING.contains(&n) {
+            let [free, forced] = self
+                .strips
+                .get_or_init(|| [&self.growth, &self.forced].map(|own| Strips::new(n, own)));
+            change.fill(0.0);
+            free.add_product(state, change);
+            forced.add_product(inputs, change);
+            return add_scaled(state, 1.0, change);
+        }
         for (i, change) in change[..n].iter_mut().enumerate() {
             let free = match &self.sparse {
                 Some(sparse) => sparse.row_times(i, state),

@@ -8,3 +8,4 @@ pub mod lapack;
 pub mod lu;
 pub mod scaling;
 pub mod sparse;
+pub mod strips;

@@ -5,6 +5,7 @@ use super::device::{Device, Limits};
 use super::held::{Held, without_inner_delays};
 use crate::error::{Error, Result};
 use crate::model::{Law, Pid, System};
+use crate::numeric::strips::Strips;
 use crate::numeric::{dot, interrupt};
 
 /// Bounds the cost of a run: a law that samples faster is run only this many times over the horizon.
@@ -62,6 +63,7 @@ pub struct Trace {
 
 pub struct DeviceLoop {
     held: Held,
+    growth: Strips,
     law: Law,
     samples: usize,
 }
@@ -72,7 +74,8 @@ impl DeviceLoop {
         let interval = own.max(horizon / MOST_SAMPLES);
         // Only a continuous law gets here with delays inside the plant, to be drawn or weighted.
         let held = Held::new(&without_inner_delays(plant)?.delayed(law.delay)?, interval)?;
-        Ok(Self { held, law: *law, samples: (horizon / interval).ceil() as usize + 1 })
+        let growth = Strips::new(held.output.len(), held.growth.as_slice().expect("row-major"));
+        Ok(Self { held, growth, law: *law, samples: (horizon / interval).ceil() as usize + 1 })
     }
 
     /// It ends early if the loop runs away.
@@ -90,7 +93,7 @@ impl DeviceLoop {
         let mut bent =
             scenario.bends.map(|(bends, holding)| (bends.resting(holding, -setpoint, h), holding));
         let (mut state, mut change) = (vec![0.0; held.output.len()], vec![0.0; held.output.len()]);
-        let (growth, row) = (held.growth.as_slice().expect("row-major"), held.output.to_vec());
+        let row = held.output.to_vec();
         let (mut trace, mut felt) = (Trace::default(), Vec::with_capacity(self.samples));
         for k in 0..self.samples {
             interrupt::check_at(k / SAMPLES_PER_CHECK)?;
@@ -113,10 +116,9 @@ impl DeviceLoop {
             trace.times.push(time);
             let newer = earlier(&felt, held.wait);
             for (i, change) in change.iter_mut().enumerate() {
-                *change = dot(&growth[i * row.len()..][..row.len()], &state)
-                    + held.newer[i] * newer
-                    + held.older[i] * older;
+                *change = held.newer[i] * newer + held.older[i] * older;
             }
+            self.growth.add_product(&state, &mut change);
             crate::numeric::add_scaled(&mut state, 1.0, &change);
         }
         Ok(trace)

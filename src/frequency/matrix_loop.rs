@@ -13,7 +13,7 @@ use super::origin::{asymptote, finite_or_one};
 use super::search::{SAME_FREQUENCY, response};
 use super::stability::{Stability, stability};
 use super::transfer::{Fraction, Transfer};
-use super::walk::{FINEST, Sample, steepest, walk};
+use super::walk::{FINEST, STRIDE, Sample, steepest, walk};
 use crate::error::{Error, Result};
 use crate::model::{Form, System};
 use crate::numeric::eigen::perron_bound;
@@ -230,6 +230,9 @@ impl<'a> MatrixLoop<'a> {
         const MOST_TURNS: f64 = 200.0;
         /// The walk runs just right of the axis, so that an undamped pole does not stall it.
         const OFF_AXIS: f64 = 1e-9;
+        /// Under this gain no closed-loop pole is near the axis, and the walk would only keep pace with
+        /// the delay.
+        const SMOOTH_GAIN: f64 = 0.5;
         let (envelope, start) = (self.envelope(), BELOW_SLOWEST * self.slowest()?);
         let top = ABOVE_CORNERS * span(&self.corners, self.delay).1;
         let turn = if self.delay > 0.0 { TAU / self.delay } else { top };
@@ -237,7 +240,12 @@ impl<'a> MatrixLoop<'a> {
         let end = envelope.below_past(level).min(unity + MOST_TURNS * turn).max(2.0 * start);
         let mut grid = corner_grid(&self.corners, (start, top.max(ABOVE_WALK * end)), PER_DECADE);
         let off_axis = |omega| self.point(Complex::new(OFF_AXIS * omega, omega));
-        walk((start, end), self.delay, off_axis, |omega, _| grid.push(omega))?;
+        let smooth_from = envelope.below_past(SMOOTH_GAIN).clamp(2.0 * start, end);
+        walk((start, smooth_from), self.delay, off_axis, |omega, _| grid.push(omega))?;
+        if self.delay > 0.0 {
+            let even = (1..).map(|k| smooth_from + f64::from(k) * STRIDE / self.delay);
+            grid.extend(even.take_while(|&omega| omega < end));
+        }
         grid.sort_by(f64::total_cmp);
         grid.dedup_by(|next, kept| *next < *kept * (1.0 + SAME_FREQUENCY));
         Ok(grid)

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::frequency::{MatrixLoop, MatrixPlant, Stability, humps};
 use crate::model::{Pid, System};
 use crate::numeric::lapack::svd;
-use crate::numeric::{Complex, SortByNumber, interrupt, threads};
+use crate::numeric::{Complex, SortByNumber, threads};
 use crate::tune::Limit;
 use crate::tune::driver::Start;
 use crate::tune::problem::{Gains, PidGains, Problem};
@@ -129,27 +129,41 @@ fn peaks(plant: &MatrixPlant, controllers: &[System], bound: f64) -> Result<Vec<
     Ok(found)
 }
 
+#[derive(Clone)]
+struct Rated {
+    gains: Gains,
+    peak: f64,
+    /// Its logarithm; at first only a floor.
+    cost: f64,
+}
+
 /// Those of `candidates` that are stable and worth following.
 fn promising(problem: &Problem<Decentralized>, candidates: Vec<Gains>) -> Vec<Start> {
-    struct Rated {
-        gains: Gains,
-        peak: f64,
-        /// The cost's logarithm that is expected at the bound.
-        promise: f64,
-    }
-    let rated = threads::map(&candidates, true, |gains| {
-        interrupt::check().ok()?;
+    let stable = threads::map(&candidates, true, |gains| {
         let highest = problem.highest_peaks(gains).ok()?.into_iter().fold(problem.peak, f64::max);
         let peak = Some(highest * (1.0 + ABOVE_THE_PEAK)).filter(|peak| peak.is_finite())?;
-        let cost = problem.cost.value(&problem.controllers(gains)).ok()?;
-        Some(Rated {
-            gains: gains.clone(),
-            peak,
-            promise: cost + COST_OF_A_PEAK * (peak / problem.peak).ln(),
-        })
+        let cost = problem.cost.floor(&problem.controllers(gains));
+        Some(Rated { gains: gains.clone(), peak, cost })
     });
-    let mut rated = Vec::from_iter(rated.into_iter().flatten());
-    rated.sort_by_number(|each| each.promise);
+    let promise = |each: &Rated| each.cost + COST_OF_A_PEAK * (each.peak / problem.peak).ln();
+    let mut open = Vec::from_iter(stable.into_iter().flatten());
+    open.sort_by_number(promise);
+    // Sluggish loops take longest to rate, and the floor of their cost mostly rules them out.
+    let mut rated: Vec<Rated> = Vec::new();
+    while !open.is_empty() {
+        let worst = rated.get(FOLLOWED - 1).map_or(f64::INFINITY, promise);
+        let count = open.partition_point(|each| promise(each) < worst).min(FOLLOWED);
+        if count == 0 {
+            break;
+        }
+        let found = threads::map(&Vec::from_iter(open.drain(..count)), true, |each| {
+            let cost = problem.cost.value(&problem.controllers(&each.gains)).ok()?;
+            Some(Rated { cost, ..each.clone() })
+        });
+        rated.extend(found.into_iter().flatten());
+        rated.sort_by_number(promise);
+    }
+    rated.append(&mut open);
     let calmest = (0..rated.len()).min_by(|&a, &b| rated[a].peak.total_cmp(&rated[b].peak));
     let followed =
         rated.into_iter().enumerate().filter(|&(k, _)| k < FOLLOWED || Some(k) == calmest);

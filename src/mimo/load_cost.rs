@@ -22,10 +22,9 @@ use crate::tune::costs::Cost;
 use crate::tune::problem::Trial;
 
 const MOST_FREQUENCIES: usize = 1 << 12;
-/// How far the frequencies reach past those at which the loop acts: to rate a start, and for a descent,
-/// in which the loops speed up.
-const ROOM_TO_RATE: f64 = 4.0;
-const ROOM_TO_DESCEND: f64 = 20.0;
+/// To rate a start and to descend from it.
+const ROUGH: Resolution = Resolution { room: 5.0, died_out: 5e-3 };
+const FINE: Resolution = Resolution { room: 20.0, died_out: 1e-3 };
 /// The loop acts until its gain falls under the first of these levels that it does fall under.
 const QUIET_LEVELS: [f64; 2] = [0.5, 0.9];
 /// The first period holds so many cycles of the top frequency, and so many integral times.
@@ -33,28 +32,41 @@ const FIRST_CYCLES: f64 = 128.0;
 const INTEGRAL_TIMES: f64 = 8.0;
 /// In radians of the top frequency. A response that lasts longer is cut off.
 const LONGEST_PERIOD: f64 = 1e8;
-/// The share of the area that may lie late in the period, and the share that calls for a much longer one.
-const DIED_OUT: f64 = 1e-3;
+/// With this share of the area late in the period, that must be much longer.
 const STILL_GOING: f64 = 0.05;
 /// Stands for frequency 0, where a step has no spectrum, as a share of the grid's spacing.
 const NEARLY_ZERO: f64 = 1e-6;
 
+#[derive(Clone, Copy)]
+struct Resolution {
+    /// How far the frequencies reach past those at which the loop acts, as a factor.
+    room: f64,
+    /// The share of the area that may lie late in the period.
+    died_out: f64,
+}
+
 /// Plans the transforms of each length once.
-type Planner = Mutex<RealFftPlanner<f64>>;
+type Planner = Arc<Mutex<RealFftPlanner<f64>>>;
 
 /// The IAE of every output after a unit load at each input in turn, in the mean over some plants.
+#[derive(Clone)]
 pub struct SummedIae<'a> {
     plants: Vec<&'a MatrixPlant>,
     laws: &'a [Law],
     planner: Planner,
+    resolution: Resolution,
 }
 
 impl<'a> SummedIae<'a> {
     pub fn new(plants: Vec<&'a MatrixPlant>, laws: &'a [Law]) -> Self {
-        Self { plants, laws, planner: Planner::default() }
+        Self { plants, laws, planner: Planner::default(), resolution: FINE }
     }
 
-    fn laid_out(&self, controllers: &[Pid], room: f64) -> Result<OnGrids> {
+    fn laid_out(
+        &self,
+        controllers: &[Pid],
+        Resolution { room, died_out }: Resolution,
+    ) -> Result<OnGrids> {
         let controllers = &smoothed(self.laws, controllers);
         let systems = as_systems(controllers)?;
         let on_a_grid = |plant: &&MatrixPlant| {
@@ -64,7 +76,7 @@ impl<'a> SummedIae<'a> {
                 .map(|&level| open.quiet_past(level))
                 .find(|top| top.is_finite());
             let top = room * quiet.ok_or(Error::NoConvergence { what: "mimo.tune" })?;
-            LoadCost::new(plant, controllers, top, &self.planner)
+            LoadCost::new(plant, controllers, top, died_out, &self.planner)
         };
         let plants = self.plants.iter().map(on_a_grid).collect::<Result<_>>()?;
         Ok(OnGrids { plants, laws: self.laws.to_vec() })
@@ -73,11 +85,20 @@ impl<'a> SummedIae<'a> {
 
 impl Cost for SummedIae<'_> {
     fn value(&self, controllers: &[Pid]) -> Result<f64> {
-        self.laid_out(controllers, ROOM_TO_RATE)?.value(controllers)
+        self.laid_out(controllers, ROUGH)?.value(controllers)
+    }
+
+    /// A load at an input leaves the integral `1 / ki` in its own loop's output.
+    fn floor(&self, controllers: &[Pid]) -> f64 {
+        controllers.iter().map(|pid| 1.0 / pid.ki.abs()).sum::<f64>().ln()
+    }
+
+    fn rough(&self) -> Option<Box<dyn Cost + '_>> {
+        Some(Box::new(Self { resolution: ROUGH, ..self.clone() }))
     }
 
     fn near(&self, controllers: &[Pid]) -> Result<Option<Box<dyn Cost>>> {
-        Ok(Some(Box::new(self.laid_out(controllers, ROOM_TO_DESCEND)?)))
+        Ok(Some(Box::new(self.laid_out(controllers, self.resolution)?)))
     }
 }
 
@@ -212,7 +233,13 @@ fn area(signal: &[f64]) -> f64 {
 
 impl LoadCost {
     /// For controllers not much slower than these, in a loop that does little above `top`.
-    fn new(plant: &MatrixPlant, controllers: &[Pid], top: f64, planner: &Planner) -> Result<Self> {
+    fn new(
+        plant: &MatrixPlant,
+        controllers: &[Pid],
+        top: f64,
+        died_out: f64,
+        planner: &Planner,
+    ) -> Result<Self> {
         let (mut period, paths) = (FIRST_CYCLES * TAU / top, controllers.len().pow(2));
         // No response dies out much faster than the longest integral time.
         while controllers.iter().any(|pid| period < INTEGRAL_TIMES * pid.kp / pid.ki)
@@ -246,7 +273,7 @@ impl LoadCost {
                     found.signals.chunks(length).map(|y| area(&y[length / 2..3 * length / 4]));
                 Ok(each.sum::<f64>() / area(&found.signals))
             })?;
-            if late < DIED_OUT || period * top > LONGEST_PERIOD {
+            if late < died_out || period * top > LONGEST_PERIOD {
                 return Ok(cost);
             }
             period *= if late > STILL_GOING { 4.0 } else { 2.0 };

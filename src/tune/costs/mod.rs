@@ -6,6 +6,8 @@ mod load_iae;
 mod output_rate;
 pub mod settling;
 
+use std::time::{Duration, Instant};
+
 pub use inverse_gain::InverseGain;
 pub use load_iae::LoadIae;
 use ndarray::Array1;
@@ -14,10 +16,12 @@ pub use output_rate::OutputRate;
 use super::problem::{Trial, Variable};
 use crate::error::Result;
 use crate::model::Pid;
+use crate::numeric::threads;
 
 /// Well above the error of a simulated cost. The difference is taken towards less gain, where a loop
 /// stays stable.
 const DIFFERENCE: f64 = 1e-4;
+const WORTH_A_THREAD: Duration = Duration::from_micros(50);
 
 pub trait Cost: Sync {
     /// The logarithm of the cost, for stable loops.
@@ -30,12 +34,20 @@ pub trait Cost: Sync {
             moved[variable.controller] = trial.moved(variable, -DIFFERENCE).pid;
             Ok((value - self.value(&moved)?) / DIFFERENCE)
         };
-        trial.variables.iter().map(slope).collect()
+        // The first slope shows whether the others repay waking a thread.
+        let (started, first) = (Instant::now(), slope(&trial.variables[0]));
+        let others = threads::map(&trial.variables[1..], started.elapsed() > WORTH_A_THREAD, slope);
+        [first].into_iter().chain(others).collect()
     }
 
     /// A lower bound on `value` that takes no time. Candidates are tried in its order.
     fn floor(&self, _controllers: &[Pid]) -> f64 {
         f64::NEG_INFINITY
+    }
+
+    /// A much quicker form that is good to about a percent, if there is one. It picks among the starts.
+    fn rough(&self) -> Option<Box<dyn Cost + '_>> {
+        None
     }
 
     /// A smoother form for the descent, if there is one. It holds only near these controllers.

@@ -14,7 +14,7 @@ use crate::tune::structures::Structure;
 /// Constraints are aimed at from this far inside, so that the result meets them outright.
 const INSIDE: f64 = 1e-7;
 /// The search ends when a step promises less than this share of the cost.
-const LEAST_GAIN: f64 = 2e-6;
+pub const LEAST_GAIN: f64 = 2e-6;
 /// A descent takes about twenty steps, and Newton's method three; many more mean that they are lost.
 const MOST_STEPS: usize = 150;
 const MOST_NEWTON_STEPS: usize = 12;
@@ -88,7 +88,11 @@ impl<P: Point> Design<P> {
         problem.gradient_at(&self.gains, self.cost).ok()
     }
 
-    pub fn improved(mut self, problem: &impl Landscape<P>) -> Self {
+    pub fn improved(self, problem: &impl Landscape<P>) -> Self {
+        self.improved_until(problem, LEAST_GAIN)
+    }
+
+    pub fn improved_until(mut self, problem: &impl Landscape<P>, least_gain: f64) -> Self {
         let size = self.gains.size();
         let (mut hessian, mut radius) = (Array2::eye(size), FIRST_RADIUS);
         let Some(mut gradient) = self.gradient(problem) else { return self };
@@ -96,7 +100,7 @@ impl<P: Point> Design<P> {
             let feasible = linearized(&self.constraints, size, radius);
             let Some(step) = solve(&hessian, &gradient, &feasible) else { break };
             let (length, promised) = (max_abs(&step.point), -gradient.dot(&step.point));
-            if promised < LEAST_GAIN {
+            if promised < least_gain {
                 break;
             }
             let next = Self::near(problem, self.gains.moved(&step.point));

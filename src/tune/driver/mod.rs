@@ -3,6 +3,7 @@
 mod descent;
 mod landscape;
 
+use descent::LEAST_GAIN;
 pub use descent::{Design, restore, tighten};
 pub use landscape::Landscape;
 
@@ -20,6 +21,11 @@ const MENDABLE: f64 = 0.1;
 /// moves them by more than this logarithm.
 const MOST_LAYOUTS: usize = 4;
 const REACH_OF_A_LAYOUT: f64 = 0.5;
+/// A rough descent ends when a step promises less than this share. It is finished if it comes within the
+/// margin of the best, and not to the same place as a better one. Those two are logarithms.
+const LEAST_ROUGH_GAIN: f64 = 3e-4;
+const ROUGH_MARGIN: f64 = 0.02;
+const SAME_PLACE: f64 = 0.3;
 
 #[derive(Clone)]
 pub enum Start {
@@ -79,7 +85,10 @@ pub fn solve<S: Structure>(problem: &Problem<S>, typical: usize) -> Result<Optim
         open = (0..open.len()).filter(|k| !failed.contains(k)).map(|k| open[k]).collect();
         let problem = Problem { plants: &binding, ..*problem };
         let is_mendable = failed.iter().all(|&k| (peaks[k] / problem.peak).ln() < MENDABLE);
-        design = match is_mendable.then(|| descended(&problem, design.gains, None)).flatten() {
+        design = match is_mendable
+            .then(|| descended(&problem, design.gains, None, LEAST_GAIN))
+            .flatten()
+        {
             Some(mended) => mended,
             None => from_scratch(&problem)?,
         };
@@ -90,26 +99,43 @@ fn from_scratch<S: Structure>(problem: &Problem<S>) -> Result<Design, Failure> {
     let found = best_from(problem, problem.structure.starts(problem)?)?;
     let richer = best_from(problem, problem.structure.richer_starts(problem, &found.gains));
     interrupt::check()?;
-    Ok(cheapest(problem, [found].into_iter().chain(richer)).expect("there is a design"))
+    Ok(richer.ok().filter(|richer| rank(problem, richer) < rank(problem, &found)).unwrap_or(found))
 }
 
-fn cheapest<S: Structure>(
+fn rank<S: Structure>(problem: &Problem<S>, design: &Design) -> f64 {
+    design.cost + problem.structure.price(&design.gains)
+}
+
+fn best_from<S: Structure>(
     problem: &Problem<S>,
-    designs: impl Iterator<Item = Design>,
-) -> Option<Design> {
-    let rank = |design: &Design| design.cost + problem.structure.price(&design.gains);
-    designs.min_by(|a, b| rank(a).total_cmp(&rank(b)))
+    mut starts: Vec<Start>,
+) -> Result<Design, Failure> {
+    if let Some(rough) = problem.cost.rough() {
+        let found = ends(&Problem { cost: &*rough, ..*problem }, &starts, LEAST_ROUGH_GAIN)?;
+        let contends = |&(k, design): &(usize, &Design)| {
+            rank(problem, design) < rank(problem, &found[0]) + ROUGH_MARGIN
+                && found[..k].iter().all(|better| better.gains.distance(&design.gains) > SAME_PLACE)
+        };
+        let contenders = found.iter().enumerate().filter(contends);
+        starts = contenders.map(|(_, design)| Start::Feasible(design.clone())).collect();
+    }
+    Ok(ends(problem, &starts, LEAST_GAIN)?.swap_remove(0))
 }
 
-fn best_from<S: Structure>(problem: &Problem<S>, starts: Vec<Start>) -> Result<Design, Failure> {
-    let ends = threads::map(&starts, true, |start| match start.clone() {
+/// Where the descents from `starts` end, the best first. There is at least one.
+fn ends<S: Structure>(
+    problem: &Problem<S>,
+    starts: &[Start],
+    least_gain: f64,
+) -> Result<Vec<Design>, Failure> {
+    let ends = threads::map(starts, true, |start| match start.clone() {
         Start::Feasible(design) => {
-            descended(problem, design.gains.clone(), Some(design)).ok_or(problem.peak)
+            descended(problem, design.gains.clone(), Some(design), least_gain).ok_or(problem.peak)
         }
         Start::Stable { gains, peak } => {
             let (gains, reached) = tighten(problem, gains, peak);
             (reached <= problem.peak)
-                .then(|| descended(problem, gains, None))
+                .then(|| descended(problem, gains, None, least_gain))
                 .flatten()
                 .ok_or(reached)
         }
@@ -117,10 +143,15 @@ fn best_from<S: Structure>(problem: &Problem<S>, starts: Vec<Start>) -> Result<D
     interrupt::check()?;
     let lowest =
         ends.iter().filter_map(|end| end.as_ref().err()).fold(f64::INFINITY, |a, &b| a.min(b));
-    cheapest(problem, ends.into_iter().flatten()).ok_or(match lowest > problem.peak {
-        true => Failure::BoundNotMet(lowest),
-        false => Error::NoConvergence { what: "the search for a robust controller" }.into(),
-    })
+    let mut found = Vec::from_iter(ends.into_iter().flatten());
+    found.sort_by_number(|design| rank(problem, design));
+    match (found.is_empty(), lowest > problem.peak) {
+        (false, _) => Ok(found),
+        (true, true) => Err(Failure::BoundNotMet(lowest)),
+        (true, false) => {
+            Err(Error::NoConvergence { what: "the search for a robust controller" }.into())
+        }
+    }
 }
 
 /// From `gains` that are nearly feasible. `known` is their design, if that has been worked out.
@@ -128,14 +159,16 @@ fn descended<S: Structure>(
     problem: &Problem<S>,
     mut gains: Gains,
     known: Option<Design>,
+    least_gain: f64,
 ) -> Option<Design> {
     let mut best = None;
     for _ in 0..MOST_LAYOUTS {
         let Some(cost) = problem.cost.near(&problem.controllers(&gains)).ok()? else {
-            return Some(known.or_else(|| Design::near(problem, gains))?.improved(problem));
+            let start = known.or_else(|| Design::near(problem, gains))?;
+            return Some(start.improved_until(problem, least_gain));
         };
         let problem = Problem { cost: &*cost, ..*problem };
-        let design = Design::near(&problem, gains.clone())?.improved(&problem);
+        let design = Design::near(&problem, gains.clone())?.improved_until(&problem, least_gain);
         let has_settled = design.gains.distance(&gains) < REACH_OF_A_LAYOUT;
         (gains, best) = (design.gains.clone(), Some(design));
         if has_settled {

@@ -78,9 +78,11 @@ impl Plants {
 
     /// The figures of a controller, whatever it came from.
     pub fn evaluated(&self, controller: Pid) -> Result<Tuning> {
-        let (margins, worst_ms) = (self.margins(&controller)?, self.worst_ms(&controller)?);
-        // With one plant the two are the same figure, and should not differ in their last digits.
-        let is_nominal = self.all.len() == 1 && self.rig.is_none() && worst_ms.is_finite();
+        let margins = self.margins(&controller)?;
+        let worst_ms = match self.all.len() == 1 && self.rig.is_none() && margins.stable {
+            true => margins.sensitivity.size,
+            false => self.worst_ms(&controller)?,
+        };
         Ok(Tuning {
             controller,
             weights: [1.0; 2],
@@ -90,7 +92,7 @@ impl Plants {
             } else {
                 f64::INFINITY
             },
-            worst_ms: if is_nominal { margins.sensitivity.size } else { worst_ms },
+            worst_ms,
             output_noise: self.output_noise(&controller),
             limited_by: Vec::new(),
             model: None,

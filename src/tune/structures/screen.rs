@@ -10,7 +10,7 @@ use super::single_loop::SingleLoop;
 use crate::error::Result;
 use crate::frequency::{Transfer, resolving_grid, response};
 use crate::model::System;
-use crate::numeric::{Complex, SortByNumber, log_spaced};
+use crate::numeric::{Complex, SortByNumber, log_spaced, threads};
 use crate::tune::problem::{PidGains, Problem};
 use crate::tune::requirements::FILTER_RATIOS;
 
@@ -71,7 +71,8 @@ impl Screen {
         let SingleLoop { form, terms, rig, .. } = *problem.structure;
         let integral_times =
             if terms.integral { self.times(INTEGRAL_TIMES) } else { vec![f64::INFINITY] };
-        let derivative_times = if derivative { self.times(DERIVATIVE_TIMES) } else { vec![0.0] };
+        let mut derivative_times =
+            if derivative { self.times(DERIVATIVE_TIMES) } else { vec![0.0] };
         // The descent finds the best ratio from one in the middle.
         let ratio = form.filter_ratio.unwrap_or((FILTER_RATIOS[0] * FILTER_RATIOS[1]).sqrt());
         let chooses_ratio = derivative && form.filter_ratio.is_none();
@@ -81,8 +82,9 @@ impl Screen {
             Some(_) => ratio,
             None => DEEPEST_NOTCH,
         };
-        let mut found = Vec::new();
-        for td in derivative_times.into_iter().filter(|&td| td >= shortest) {
+        derivative_times.retain(|&td| td >= shortest);
+        let with_derivative_time = |&td: &f64| {
+            let mut found = Vec::new();
             let shape = |reset_rate: f64| form.law.pid([1.0, reset_rate, td], ratio);
             // What the P and D terms make of a response, and what the integral makes of it.
             let split = |(&omega, &value): (&f64, &Complex)| {
@@ -112,7 +114,9 @@ impl Screen {
                     found.push((problem.cost.floor(&[form.pid(&gains)]), gains));
                 }
             }
-        }
+            found
+        };
+        let mut found = threads::map(&derivative_times, true, with_derivative_time).concat();
         found.sort_by_number(|each| each.0);
         found.into_iter().map(|(_, gains)| gains).collect()
     }
@@ -149,7 +153,11 @@ impl Curve {
         let mut runs: Vec<(f64, f64, i32)> = Vec::new();
         let (mut in_run, mut last) = (false, Complex::ZERO);
         for (k, value) in curve.enumerate() {
-            if value.re >= 0.0 && k < self.blurred_from {
+            // The cone's edge is at an angle whose sine is 1 / peak.
+            let is_clear = value.re >= 0.0
+                || (peak * peak - 1.0) * value.im * value.im > value.re * value.re
+                    && (value.im > 0.0) == (last.im > 0.0);
+            if is_clear && k < self.blurred_from {
                 (in_run, last) = (false, value);
                 continue;
             }

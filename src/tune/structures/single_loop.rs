@@ -89,9 +89,8 @@ impl Structure for SingleLoop {
         let screen = Screen::new(problem, (band.low.min(high), high), top)?;
         // A PI is not the limit of a filtered PID: that keeps its high-frequency gain as kd vanishes.
         let kinds: &[bool] = if self.terms.derivative { &[false, true] } else { &[false] };
-        let of_a_kind =
-            |&derivative: &bool| promising(problem, screen.candidates(problem, derivative));
-        let mut found = threads::map(kinds, true, of_a_kind).concat();
+        let screened = Vec::from_iter(kinds.iter().map(|&kind| screen.candidates(problem, kind)));
+        let mut found = threads::map(&screened, true, |own| promising(problem, own)).concat();
         let has_every_term =
             |design: &Design| design.gains.has_derivative() == self.terms.derivative;
         let rescued = match found.iter().any(has_every_term) {
@@ -146,10 +145,10 @@ impl Corners {
 }
 
 /// The best candidate, and the best that is not like it.
-fn promising(problem: &Problem<SingleLoop>, candidates: Vec<PidGains>) -> Vec<Design> {
+fn promising(problem: &Problem<SingleLoop>, candidates: &[PidGains]) -> Vec<Design> {
     let mut tried: Vec<Design> = Vec::new();
     let mut failures = 0;
-    for own in candidates {
+    for &own in candidates {
         let best = tried.iter().map(|design| design.cost).fold(f64::INFINITY, f64::min);
         let floor = problem.cost.floor(&[problem.structure.form.pid(&own)]);
         let none_can_win = floor > best + GAIN_ON_A_CANDIDATE;

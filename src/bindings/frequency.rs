@@ -6,7 +6,7 @@ use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 
 use super::convert::{detached, system, vector};
-use super::record::{Record, doubts, record};
+use super::record::{Record, doubts, quick_record};
 use super::system::PySystem;
 use crate::error::non_negative;
 use crate::frequency::{self, Margins, Measured};
@@ -21,12 +21,11 @@ pub fn with_verdict<'py>(py: Python<'py>, margins: &Margins, stable: Option<bool
     let column = |list: &[(f64, f64)], pick: fn(&(f64, f64)) -> f64| {
         list.iter().map(pick).collect::<Vec<_>>().into_pyarray(py)
     };
-    record!(
+    quick_record!(
         py,
         "_systems.frequency",
         Margins {
             stable: stable,
-            disk_margin: margins.disk_margin,
             ms: margins.sensitivity.size,
             mt: margins.complementary.size,
             gain_margin: gain.map_or(f64::INFINITY, |margin| margin.1),
@@ -41,6 +40,7 @@ pub fn with_verdict<'py>(py: Python<'py>, margins: &Margins, stable: Option<bool
             phase_margins: column(&margins.phase_margins, |margin| margin.1),
             phase_margin_frequencies: column(&margins.phase_margins, |margin| margin.0),
             warnings: doubts(py, &margins.warnings)?,
+            disk_margin: margins.disk_margin,
         }
     )
 }

@@ -499,9 +499,10 @@ impl Survey {
         if MOST_CHANGE * size < floor {
             return;
         }
-        let (rise, fall) = (left.log_slope_of(function), right.log_slope_of(function));
+        let fall = right.log_slope_of(function);
+        let rise = if fall <= 0.0 { left.log_slope_of(function) } else { 0.0 };
         let headroom = 1.0 + (right.omega - left.omega) * rise.max(-fall);
-        if rise > 0.0 && fall <= 0.0 && size.max(function.size(left.gain)) * headroom >= floor {
+        if rise > 0.0 && size.max(function.size(left.gain)) * headroom >= floor {
             let slope = |omega| Point::new(transfer, omega).log_slope_of(function);
             let peak_frequency = scalar::root(slope, (left.omega, rise), (right.omega, fall));
             self.note_peak(function, Point::new(transfer, peak_frequency).crossing());

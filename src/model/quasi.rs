@@ -144,9 +144,15 @@ impl Quasi {
             self.longest_delay().sqrt()
         };
         let order = series.iter().position(|&c| c != 0.0).unwrap_or(0);
-        let catch_up = |(k, c): (usize, &f64)| (series[order] / c).abs().powf(1.0 / k as f64);
-        let radii = series[order..].iter().enumerate().skip(1).map(catch_up);
-        Leading { order, coefficient: series[order], radius: radii.fold(1.0 / turning, f64::min) }
+        let (coefficient, mut radius) = (series[order], 1.0 / turning);
+        for (c, power) in series[order + 1..].iter().zip(1..) {
+            // Where this term catches up with the first. Few do so in time, and a root is slow.
+            let ratio = (coefficient / c).abs();
+            if ratio < radius.powi(power) {
+                radius = radius.min(ratio.powf(1.0 / f64::from(power)));
+            }
+        }
+        Leading { order, coefficient, radius }
     }
 
     pub fn derivative(&self) -> Self {

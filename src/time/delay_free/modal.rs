@@ -111,8 +111,9 @@ struct Runs {
     held: Vec<Run>,
     /// Real and imaginary parts.
     pairs: Vec<[[f64; RUN]; 2]>,
-    /// The modes that have not settled, with their slopes.
-    moving: Vec<(usize, f64)>,
+    /// The modes' slopes, up to the last that has not settled.
+    slopes: Vec<f64>,
+    /// The pairs that have not settled, with their slopes.
     moving_pairs: Vec<(usize, Complex)>,
 }
 
@@ -140,7 +141,7 @@ impl Runs {
             [re, im]
         };
         let pairs = one.pairs.iter().zip(&modes.poles).map(repeated).collect();
-        Self { interval, held, pairs, moving: Vec::new(), moving_pairs: Vec::new() }
+        Self { interval, held, pairs, slopes: Vec::new(), moving_pairs: Vec::new() }
     }
 
     /// Fills in the outputs in `rows`, and moves the state to the last of them.
@@ -154,9 +155,13 @@ impl Runs {
         outputs: &mut [Vec<f64>],
         rows: Range<usize>,
     ) {
-        let slopes = state.iter().zip(&modes.rates).map(|(x, rate)| level - rate * x).enumerate();
-        self.moving.clear();
-        self.moving.extend(slopes.filter(|(_, slope)| slope.abs() > SETTLED_SLOPE * level.abs()));
+        self.slopes.resize(state.len(), 0.0);
+        for ((slope, x), rate) in self.slopes.iter_mut().zip(&*state).zip(&modes.rates) {
+            *slope = level - rate * x;
+        }
+        let last_moving =
+            self.slopes.iter().rposition(|slope| slope.abs() > SETTLED_SLOPE * level.abs());
+        self.slopes.truncate(last_moving.map_or(0, |last| last + 1));
         let slopes =
             pair_states.iter().zip(&modes.poles).map(|(x, pole)| level + pole * x).enumerate();
         self.moving_pairs.clear();
@@ -164,8 +169,10 @@ impl Runs {
             .extend(slopes.filter(|(_, slope)| rough_norm(*slope) > SETTLED_PAIR * level.abs()));
         for (output, weights) in outputs.iter_mut().zip(&modes.weights) {
             let mut sums = [output_now(weights, level, state, pair_states); RUN];
-            for &(mode, slope) in &self.moving {
-                fma.add_scaled(&mut sums, weights.residues[mode] * slope, &self.held[mode].0);
+            for ((slope, residue), held) in
+                self.slopes.iter().zip(&weights.residues).zip(&self.held)
+            {
+                fma.add_scaled(&mut sums, residue * slope, &held.0);
             }
             for &(mode, slope) in &self.moving_pairs {
                 let (slope, [re, im]) =
@@ -176,8 +183,8 @@ impl Runs {
             output[rows.clone()].copy_from_slice(&{ sums }[..rows.len()]);
         }
         let last = rows.len() - 1;
-        for &(mode, slope) in &self.moving {
-            state[mode] += slope * self.held[mode].0[last];
+        for ((x, slope), held) in state.iter_mut().zip(&self.slopes).zip(&self.held) {
+            *x += slope * held.0[last];
         }
         for &(mode, slope) in &self.moving_pairs {
             let [re, im] = &self.pairs[mode];

@@ -87,12 +87,12 @@ pub fn rational_approximation(system: &System, band: Band) -> Result<System> {
             own if own.has_any_order() => by_banks(&own.as_powers()?[[0, 0]], band),
             own => rational_approximation(&own, band),
         };
-        return by_element(system, element);
+        return system.by_element(element);
     }
     let Form::HalfOrder(inner) = &system.form else { return Ok(system.clone()) };
     let form = match &inner.form {
         Form::Elements(elements) if elements.len() > 1 => {
-            return by_element(system, |i, j| rational_approximation(&system.element(i, j), band));
+            return system.by_element(|i, j| rational_approximation(&system.element(i, j), band));
         }
         _ => {
             let plain = inner.realization()?;
@@ -101,16 +101,6 @@ pub fn rational_approximation(system: &System, band: Band) -> Result<System> {
         }
     };
     Ok(System { form, ..system.clone() })
-}
-
-fn by_element(system: &System, element: impl Fn(usize, usize) -> Result<System>) -> Result<System> {
-    let (outputs, inputs) = system.shape();
-    let row = |i| (0..inputs).map(|j| element(i, j)).collect();
-    let whole = match system.is_scalar() {
-        true => element(0, 0)?,
-        false => System::matrix(&(0..outputs).map(row).collect::<Result<Vec<_>>>()?)?,
-    };
-    Ok(System { form: whole.form, ..system.clone() })
 }
 
 /// One state for each mode of the principal denominator, driven by the delayed input and output.

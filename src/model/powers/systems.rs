@@ -78,8 +78,14 @@ impl System {
     /// The matrix of what `change` makes of each element.
     pub fn changed_by_element(&self, change: impl Fn(&PowerRatio) -> Result<Self>) -> Result<Self> {
         let elements = self.as_powers()?;
-        let rows = elements.rows().into_iter().map(|row| row.iter().map(&change).collect());
-        let mut rows: Vec<Vec<Self>> = rows.collect::<Result<_>>()?;
+        self.by_element(|i, j| change(&elements[[i, j]]))
+    }
+
+    /// A system of this shape and with these names.
+    pub fn by_element(&self, element: impl Fn(usize, usize) -> Result<Self>) -> Result<Self> {
+        let (outputs, inputs) = self.shape();
+        let row = |i| (0..inputs).map(|j| element(i, j)).collect();
+        let mut rows: Vec<Vec<Self>> = (0..outputs).map(row).collect::<Result<_>>()?;
         let changed = if self.is_scalar() { rows[0].remove(0) } else { Self::matrix(&rows)? };
         Ok(Self { form: changed.form, ..self.clone() })
     }

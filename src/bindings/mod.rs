@@ -72,7 +72,7 @@ mod _core {
         structure::{coupled_blocks, interactions, matching, simulate_diagram},
         system::PySystem,
         table::{PyRecords, sheets},
-        threads::set_threads,
+        threads::{set_threads, thread_count},
         time::{
             PyDiscrete, calculus, default_times, impulse, simulate, step, step_info,
             total_variation,

@@ -18,3 +18,8 @@ pub fn set_threads(#[pyo3(from_py_with = named::count)] count: Option<i64>) -> P
     threads::set_count(count.unwrap_or(0) as usize);
     Ok(threads::count())
 }
+
+#[pyfunction]
+pub fn thread_count() -> usize {
+    threads::count()
+}

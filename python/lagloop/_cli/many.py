@@ -7,11 +7,11 @@ import json
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from .._base.errors import InputError, LagloopError
 from .._base.files import write_whole
+from .._base.parallel import in_parallel
 from .._base.plain import Plain
 from .._base.progress import counted
 from .._base.result import aligned, number
@@ -105,14 +105,8 @@ def _outcomes(job: Job, work: list[tuple[str, Outputs]]) -> Iterator[_Outcome]:
     """In order. One log keeps only part of each core busy, so several run at once. Matplotlib draws
     on one thread, so logs with pictures take turns."""
     if any(outputs.plot or outputs.report for _, outputs in work):
-        yield from (_one(job, *each) for each in counted(work, " logs"))
-        return
-    pool = ThreadPoolExecutor(os.cpu_count())
-    try:
-        pending = [pool.submit(_one, job, *each) for each in work]
-        yield from (each.result() for each in counted(pending, " logs"))
-    finally:
-        pool.shutdown(cancel_futures=True)
+        return (_one(job, *each) for each in counted(work, " logs"))
+    return in_parallel(lambda each: _one(job, *each), work, " logs")
 
 
 def _write_summary(path: str, rows: Sequence[dict[str, str]]) -> None:

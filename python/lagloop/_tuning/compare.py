@@ -10,7 +10,7 @@ from typing import Any, Literal, cast
 from .. import _core
 from .._base.arrays import listed
 from .._base.errors import Doubt, InputError, LagloopError, announce, choose
-from .._base.progress import counted
+from .._base.parallel import in_parallel
 from .._base.result import Result, Rows
 from .._base.views import Panels, Where, draw
 from .._core import PID, System, feedback
@@ -169,13 +169,20 @@ def compare(
     asked = OPTIONS if methods is None else methods
     wanted = [asked] if isinstance(asked, str) else asked
     names = [choose("methods", each, OPTIONS) for each in listed("methods", wanted)]
-    for name in counted(names, " methods"):
+
+    def tried(name: str) -> tuple[dict[str, float], Tuning] | str:
         taken = {option: value for option, value in options.items() if option in OPTIONS[name]}
         try:
             tuning = unannounced_tuning(plants, _core.Method(name, **taken))
-            table[name], tunings[name] = _figures(system, tuning.controller, tuning.margins), tuning
+            return _figures(system, tuning.controller, tuning.margins), tuning
         except LagloopError as error:
-            skipped[name] = str(error)
+            return str(error)
+
+    for name, outcome in zip(names, in_parallel(tried, names, " methods"), strict=True):
+        if isinstance(outcome, str):
+            skipped[name] = outcome
+        else:
+            table[name], tunings[name] = outcome
     controllers: dict[str, System] = {name: tuning.controller for name, tuning in tunings.items()}
     doubts = [*plants.warnings] + [
         text._after(f"{name}: ")

@@ -15,6 +15,7 @@ from .flags import parser
 from .job import Job
 from .many import INTERRUPTED, files, summarise
 from .outputs import Outputs, plot_file, require_replaceable
+from .start import hasten
 
 
 def _expand_home(options: argparse.Namespace) -> None:
@@ -106,6 +107,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if options.command == "app":
             return _app(options)
+        if arguments is None:
+            hasten()
         with warnings.catch_warnings():
             # Each result prints its own.
             warnings.simplefilter("ignore", LagloopWarning)

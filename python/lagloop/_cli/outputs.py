@@ -89,7 +89,11 @@ def require_replaceable(path: str, kind: Kind) -> None:
 
 def _marked(image_format: str) -> dict[str, object]:
     """The arguments of `savefig` by which a plot is known again."""
-    if image_format in ("png", "pdf", "svg", "ps", "eps"):
+    if image_format == "png":
+        from .._views.panels import QUICK_PNG
+
+        return {"metadata": {"Creator": _PLOT_MARK}, "pil_kwargs": dict(QUICK_PNG)}
+    if image_format in ("pdf", "svg", "ps", "eps"):
         return {"metadata": {"Creator": _PLOT_MARK}}
     if image_format == "gif":
         return {"pil_kwargs": {"comment": _PLOT_MARK}}

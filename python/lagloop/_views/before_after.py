@@ -11,6 +11,7 @@ from .._tuning.responses import UNLIMITED
 from .._tuning.tuning import Tuning
 from . import GUIDE, ROLES, one_axes, plain
 from .loop import horizon_of, run
+from .panels import add_panel
 from .time_axis import label_time
 
 
@@ -45,8 +46,9 @@ class Trial:
 def figure_of(
     tuning: Tuning, trial: Trial, steps: tuple[float, float], noisy: bool = False
 ) -> Figure:
-    figure = Figure(figsize=(5.6, 4.6), layout="constrained")
-    top, bottom = map(one_axes, figure.subplots(2, 1, sharex=True))
+    figure = Figure(figsize=(5.6, 4.6))
+    top = one_axes(add_panel(figure, up=(0.55, 1), title=False, time_axis=False))
+    bottom = one_axes(add_panel(figure, up=(0, 0.55), title=False, sharex=top))
     room = (trial.limits[0] - trial.rest[1], trial.limits[1] - trial.rest[1])
     top.axhline(trial.rest[0] + steps[0], **GUIDE)
     for each, label, color in ((tuning, "new", "C0"), (tuning.current, "installed", "C1")):

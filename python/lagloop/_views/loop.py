@@ -1,5 +1,6 @@
 """The evidence that a tuned loop works."""
 
+import textwrap
 import warnings
 from typing import Any
 
@@ -17,12 +18,18 @@ from .._tuning import responses
 from .._tuning.any_controller import Evaluation
 from .._tuning.tuning import Tuning
 from . import GUIDE, ROLES, axes_grid, draw_band, one_axes, plain
+from .fit import draw_fit
 from .fonts import add_fallbacks
 from .frequency import draw_nyquist
 from .move import draw_outputs, moves_of
 from .operating import draw_gain
 from .overlay import COMPANION, MAIN
+from .panels import add_panel
 from .time_axis import label_time
+
+# Of the overview's heading: in characters, and as a share of the figure.
+_LINE = 120
+_LINE_HEIGHT = 0.026
 
 
 def horizon_of(tuning: Tuning) -> float:
@@ -108,17 +115,24 @@ def _draw_controller_output(tuning: Tuning, horizon: float, axes: Axes) -> None:
 
 def overview(fit: Fit, tuning: Tuning) -> Figure:
     """A figure that needs no window system."""
-    figure = Figure(figsize=(13, 8), layout="constrained")
-    panels = figure.subplot_mosaic("fgn;slu" if fit._evidence.varies else "ffn;slu")
-    if "g" in panels:
-        draw_gain(fit, panels["g"])
-    fit.plot(panels["f"])
+    figure, thirds = Figure(figsize=(13, 8)), [(k / 3, (k + 1) / 3) for k in range(3)]
+    heading = [*textwrap.wrap(f"G = {tuning.plant!r}", _LINE), repr(tuning.controller)]
+    top = 1 - _LINE_HEIGHT * (len(heading) + 0.2)
+    upper, lower = (top / 2, top), (0, top / 2)
+    if fit._evidence.varies:
+        panels = {"f": add_panel(figure, (0, 0.4), upper, twin=True)}
+        draw_gain(fit, add_panel(figure, (0.4, 2 / 3), upper))
+    else:
+        panels = {"f": add_panel(figure, (0, 2 / 3), upper, twin=True)}
+    panels["n"] = add_panel(figure, thirds[2], upper)
+    panels |= {key: add_panel(figure, own, lower) for key, own in zip("slu", thirds, strict=True)}
+    draw_fit(fit, panels["f"])
     draw_tuning(tuning, [panels[key] for key in "slnu"])
     _, driven, measured = map(plain, fit.log.names, ROLES)
     for key, name in zip("slu", (measured, measured, driven), strict=True):
         panels[key].set(ylabel=f"change of {name}")
     if tuning.move is not None:
         panels["s"].set(ylabel=measured)
-    figure.suptitle(f"G = {tuning.plant!r}\n{tuning.controller!r}", wrap=True)
+    figure.suptitle("\n".join(heading), y=1 - _LINE_HEIGHT / 3)
     add_fallbacks(figure)
     return figure

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from .._base.files import write_whole
 from .._base.result import Rows
 from .fonts import add_fallbacks
+from .panels import QUICK_PNG
 
 _STYLE = """
 body { font: 16px/1.45 system-ui, sans-serif; color: #1c2128; background: #fff;
@@ -51,7 +52,9 @@ def bullets(items: list[str]) -> str:
 def picture(figure: Figure, caption: str) -> str:
     image = io.BytesIO()
     add_fallbacks(figure)
-    figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
+    figure.savefig(
+        image, format="png", dpi=130, metadata={"Software": None}, pil_kwargs=dict(QUICK_PNG)
+    )
     source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
     text = escape(caption)
     return f'<figure><img alt="{text}" src="{source}"><figcaption>{text}</figcaption></figure>'

@@ -24,6 +24,7 @@ from .loop import draw_nyquist_curves
 from .move import draw_moves, moves_of
 from .operating import draw_gain
 from .page import banner, bullets, pair, picture, table, write_page
+from .panels import add_panel
 from .sketch import Chain, sketch
 
 
@@ -72,8 +73,11 @@ def _data(tuning: Tuning) -> Iterator[str]:
     if fit is None:
         yield f"<h2>Plant</h2><pre>{escape(repr(tuning.plant))}</pre>"
         return
-    figure = Figure(figsize=(6.4, 4.2 * len(fit.logs)), layout="constrained")
-    draw_fit(fit, figure.subplots(len(fit.logs)))
+    count = len(fit.logs)
+    figure = Figure(figsize=(6.8, 4.2 * count))
+    rows = [(k / count, (k + 1) / count) for k in reversed(range(count))]
+    panels = [add_panel(figure, up=row, twin=True) for row in rows]
+    draw_fit(fit, panels if count > 1 else panels[0])
     yield "<h2>Data and fit</h2>"
     yield pair(
         picture(figure, "The log, the model and the plausible plants."),
@@ -128,8 +132,8 @@ def _responses(tuning: Tuning, limits: tuple[float, float] | None) -> Iterator[s
             figure_of(tuning, trial, (0, trial.load)), f"A load of {trial.load:.3g} at the input."
         ),
     )
-    curves = Figure(figsize=(5.6, 4.6), layout="constrained")
-    draw_nyquist_curves(tuning, curves.subplots())
+    curves = Figure(figsize=(5.6, 4.6))
+    draw_nyquist_curves(tuning, add_panel(curves))
     pictures = [
         picture(curves, "Nyquist curves. The further they stay from -1, the more robust the loop.")
     ]

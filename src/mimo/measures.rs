@@ -177,8 +177,9 @@ pub fn bands(
 pub fn load_iae(plant: &System, controllers: &[System]) -> Result<Array2<f64>> {
     let loaded = quick_to_simulate(plant)?.feedback(&System::diagonal(controllers)?)?;
     let (n, outputs): (usize, Vec<usize>) = (controllers.len(), (0..controllers.len()).collect());
-    let columns =
-        threads::map(&outputs, true, |&j| absolute_integrals(&loaded.select(&outputs, &[j])));
+    let columns = threads::map(&outputs, true, |&j| {
+        absolute_integrals(&loaded.select(&outputs, &[j]), plant.is_fractional())
+    });
     let columns = columns.into_iter().collect::<Result<Vec<_>>>()?;
     Ok(Array2::from_shape_fn((n, n), |(i, j)| columns[j][i]))
 }

@@ -92,3 +92,14 @@ def test_the_wrong_plants_are_named(fit):
 def test_on_the_true_plant(seed):
     found = outcome(cascade, [seed])
     assert (found.peak < 2, found.noise < 1.3) == (True, True)
+
+
+def test_a_half_order_outer_plant_gets_the_iae_of_its_load_response():
+    inner, outer = ll.fopdt(1, 0.5, 0.1), ll.half_order([3], [9, 5, 1], delay=0.7)
+    found = ll.cascade(inner, outer)
+    period = 4000
+    s = 2j * np.pi * np.arange(1, 2**17) / period
+    first, second = found.inner.controller(s), found.outer.controller(s)
+    load = outer(s) * inner(s) / (1 + inner(s) * first * (1 + second * outer(s)))
+    response = np.fft.irfft(np.r_[0, load / s, 0]) * 2**18 / period
+    assert found.iae == pytest.approx(np.abs(response).mean() * period, rel=0.01)

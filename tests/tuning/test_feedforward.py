@@ -110,3 +110,11 @@ def test_it_is_saved_drawn_and_reported(fit, tmp_path):
 def test_on_the_true_plant(seed):
     found = outcome(feedforward, [seed])
     assert (found.peak < 2, found.noise < 1.3, found.merit < 0.3) == (True, True, True)
+
+
+def test_the_iaes_of_a_half_order_plant_are_those_of_its_exact_responses():
+    plant, path = ll.half_order([3], [9, 5, 1], delay=0.7), ll.fopdt(1, 6, 2)
+    pid = ll.PID(0.3, 0.05, 0.1, 0.05)
+    found, sensitivity = ll.feedforward(plant, path, pid), ll.feedback(1, plant * pid)
+    exact = ll.step_info(sensitivity * (path + plant * found.system)).iae
+    assert found.iae == pytest.approx(exact, rel=0.01)

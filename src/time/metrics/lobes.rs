@@ -118,7 +118,8 @@ impl Lobes {
     /// The result for a signal that ends in a power of time, which no ratio describes. The rest of its
     /// integral is known, and all counts if it has long been falling without a change of sign.
     pub fn with_a_slow_tail(&self) -> Option<f64> {
-        let (left, whole) = (self.whole.abs() - self.passed, self.whole.abs());
+        // Under two integral actions the signed integral is zero, and sets no scale.
+        let (left, whole) = (self.whole.abs() - self.passed, self.whole.abs().max(self.opposite));
         let reach = self.jumps.value * self.whole.signum() * self.elapsed;
         let is_falling =
             self.elapsed > FALLING_TIME_RATIO * self.falling_since && left * reach > 0.0;

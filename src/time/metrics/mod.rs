@@ -1,10 +1,12 @@
 //! Figures of a step response, solved for on its polynomial pieces.
 
 pub mod horizon;
+mod integrals;
 pub mod lobes;
 
 use std::ops::ControlFlow;
 
+pub use self::integrals::absolute_integrals;
 use self::lobes::Lobes;
 use crate::error::{Error, Result};
 use crate::frequency::{Stability, Transfer, dc_gain, stability};
@@ -40,7 +42,6 @@ const PEAK_CLOSENESS: f64 = 1e-3;
 const QUIET_DELAYS: f64 = 2.0;
 /// It must also stay so until this multiple of the time that it took, in case it was passing zero.
 const QUIET_TIME_RATIO: f64 = 1.3;
-const INTEGRALS_QUIET_TIME_RATIO: f64 = 1.2;
 /// Under this share of the closeness, what is left is numerical error, and is passed on as zero.
 const NEGLIGIBLE_SHARE: f64 = 0.01;
 
@@ -62,10 +63,6 @@ const FRACTIONAL_RESOLUTION: f64 = 1e-6;
 /// gain at the tail's time scale is a low guess at it.
 const PEAK_GUESS_SHARE: f64 = 0.01;
 
-/// An output under this share of the largest is judged by that share, since it may be only error.
-const FAINT_OUTPUT: f64 = 1e-4;
-/// A final value under this share of the largest peak is rounding error, and no offset.
-const LEAST_OFFSET: f64 = 1e-9;
 /// A later peak must be higher by this share, so that the first of equal peaks is reported.
 const SAME_PEAK: f64 = 1e-12;
 /// An overshoot or undershoot under this share of the final value is the stepper's error.
@@ -261,45 +258,6 @@ pub fn absolute_integral(system: &System, integral: f64, is_rough: bool) -> Resu
         },
     )?;
     found.or(settled.then(|| lobes.so_far())).ok_or(RINGS_TOO_LONG)
-}
-
-/// The integral of the size of each output of a stable system with one input, after a unit step;
-/// infinite for an output that keeps an offset.
-pub fn absolute_integrals(system: &System) -> Result<Vec<f64>> {
-    let (finals, slowest) = (dc_gain(system)?, 1.0 / Transfer::new(system)?.origin_radius()?);
-    let realization = system.realization()?;
-    let memory = QUIET_DELAYS * realization.longest_path_delay();
-    let (mut areas, mut peaks) = (vec![0.0; finals.len()], vec![0.0f64; finals.len()]);
-    let (mut unsettled_until, mut pieces) = (0.0, 0);
-    stepper::run(
-        &realization,
-        &Drive::constant(&[1.0]),
-        &mut |&Segment { start, width, outputs }| {
-            for (i, piece) in outputs.iter().enumerate() {
-                integrate(piece, |_, weight, value| areas[i] += width * weight * value.abs());
-                peaks[i] = peaks[i].max(piece.size());
-            }
-            let floor = FAINT_OUTPUT * crate::numeric::max_abs(&peaks);
-            if outputs.iter().zip(&finals).zip(&peaks).any(|((piece, end), peak)| {
-                (piece.0[0] - end).abs() + piece.variation() > INTEGRAL_CLOSENESS * peak.max(floor)
-            }) {
-                unsettled_until = start + width;
-            }
-            pieces += 1;
-            let settled = start + width
-                > (INTEGRALS_QUIET_TIME_RATIO * unsettled_until + memory).max(slowest);
-            if settled || pieces > MAX_PIECES {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
-            }
-        },
-    )?;
-    let floor = LEAST_OFFSET * crate::numeric::max_abs(&peaks);
-    let total = |(area, end): (&f64, &f64)| if end.abs() > floor { f64::INFINITY } else { *area };
-    (pieces <= MAX_PIECES)
-        .then(|| areas.iter().zip(&finals).map(total).collect())
-        .ok_or(RINGS_TOO_LONG)
 }
 
 /// The sum of all the rises and falls of a stable step response, jumps included.

@@ -31,10 +31,10 @@ impl Paths {
     pub fn exact_iaes(&self, lead_lag: &LeadLag) -> Result<[f64; 2]> {
         let alone = quick_to_simulate(&self.from_disturbance)?;
         let added = quick_to_simulate(&self.from_feedforward)?.times(&lead_lag.system()?)?;
-        let both = absolute_integrals(&System::matrix(&[
-            vec![alone.clone()],
-            vec![alone.plus(&added)?],
-        ])?)?;
+        let both = System::matrix(&[vec![alone.clone()], vec![alone.plus(&added)?]])?;
+        let is_rough =
+            self.from_disturbance.is_fractional() || self.from_feedforward.is_fractional();
+        let both = absolute_integrals(&both, is_rough)?;
         Ok([both[0], both[1]])
     }
 }

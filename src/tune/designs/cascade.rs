@@ -144,7 +144,7 @@ impl Request<'_> {
         Ok(Cascade {
             valve_peak: peak.of(&outer.controller).max(1.0),
             valve_noise: noise.map(|noise| noise.of(&outer.controller).hypot(inner_noise)),
-            iae: absolute_integrals(&quick_to_simulate(&loaded)?)?[0],
+            iae: absolute_integrals(&quick_to_simulate(&loaded)?, loaded.is_fractional())?[0],
             loaded,
             inner,
             outer,

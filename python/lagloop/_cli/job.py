@@ -4,7 +4,7 @@ import argparse
 import inspect
 import json
 import re
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from .._base.errors import InputError, refuse_unused
@@ -23,6 +23,7 @@ from .._tuning.tuning import Tuning
 from .flags import METHOD_NUMBERS
 from .outputs import Outputs, write_plot
 from .refusal import Reached, drawn_if_refused
+from .start import loading_matplotlib
 
 
 def _value(text: str) -> Any:
@@ -72,8 +73,13 @@ def fitted(
     names = list(inspect.signature(read_log).parameters)[1:]
     log = read_log(source, **{name: single(getattr(options, name)) for name in names})
     reached.result, before = log, single(options.u_before)
-    fit = identify(log, options.model, before, zero=options.zero, exclude=options.exclude)
-    reached.result = fit
+    is_drawn = options.plot or options.report
+    with loading_matplotlib() if is_drawn else nullcontext():
+        fit = identify(log, options.model, before, zero=options.zero, exclude=options.exclude)
+        reached.result = fit
+        if is_drawn:
+            # The plausible plants are found on first use, and are most of the work.
+            _ = fit.verdict
     return fit
 
 

@@ -51,9 +51,11 @@ def is_output(path: str, kind: Kind) -> bool:
 
 
 def _plot_format(path: str) -> str:
+    ending = os.path.splitext(path)[1][1:].casefold() or "png"
+    if ending == "png":
+        return ending
     from matplotlib.backend_bases import FigureCanvasBase
 
-    ending = os.path.splitext(path)[1][1:].casefold() or "png"
     known = FigureCanvasBase.get_supported_filetypes()
     if ending not in known:
         raise InputError(f"cannot write {path}: a plot's name ends in one of {', '.join(known)}")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from .. import _core
@@ -95,7 +96,8 @@ def draw_nyquist_curves(tuning: Tuning, axes: Axes) -> None:
     draw_nyquist(Nyquist(omega, curves[0], tuning.margins), axes)
     if len(curves) > 2:
         style: dict[str, Any] = {"color": "C0", "linewidth": 0.5, "alpha": 0.25, "zorder": 1}
-        axes.plot(curves[1:].real.T, curves[1:].imag.T, **style)[0].set_label(_others(tuning))
+        paths = list(np.stack([curves[1:].real, curves[1:].imag], axis=-1))
+        axes.add_collection(LineCollection(paths, label=_others(tuning), **style), autolim=False)
         axes.set_title(f"{axes.get_title()}, worst Ms {tuning.worst_ms:.3g}")
         axes.legend(loc="upper left")
 

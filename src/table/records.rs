@@ -21,6 +21,8 @@ pub(super) const BATCHES_PER_ROUND: usize = 32;
 const PIECES_PER_ROUND: usize = 8;
 /// A text with quotes is one piece, so it looks for an interrupt once in this many rows.
 const ROWS_PER_CHECK: usize = 1 << 20;
+/// In bytes. Room for a piece of such lines is made at once, which spares growing it.
+const SHORT_LINE: usize = 12;
 const DELIMITERS: &[u8] = b",;\t| ";
 
 #[derive(Clone, Default)]
@@ -83,6 +85,7 @@ impl Records {
         keeps_blanks: bool,
     ) -> Result<Self> {
         let (mut found, mut start, mut quoted_until) = (Self::default(), piece.start, 0);
+        memory::reserve(&mut found.spans, piece.len().min(PIECE) / SHORT_LINE)?;
         let quote = if has_quotes { b'"' } else { b'\n' };
         let outcome = each_place(text, piece.clone(), [b'\n', b'\r', quote], |at| {
             if at < quoted_until {

@@ -45,7 +45,8 @@ def heat_test(content: bytes) -> Table | None:
 
 def statistics(content: bytes) -> Table | None:
     """klippy.log, whose lines of statistics have each heater's target, temperature and power."""
-    if b"pwm=" not in content:
+    # One byte is found ten times as fast as several.
+    if b"=" not in content or b"pwm=" not in content:
         return None
     lines = [(float(time), _HEATER.findall(rest)) for time, rest in _STATS.findall(content)]
     rows = [

@@ -106,11 +106,13 @@ def midnights(
         return np.array([date.midnight(first, year_first) if date else np.nan for date in dates])
 
     def misfit(days: Floats) -> tuple[int, float]:
-        return int(counts[np.isnan(days)].sum()), np.fmax.reduce(days) - np.fmin.reduce(days)
+        unread = np.isnan(days)
+        rows = int(np.count_nonzero(unread[codes])) if 0 < unread.sum() < unread.size else 0
+        return codes.size if unread.all() else rows, np.fmax.reduce(days) - np.fmin.reduce(days)
 
     if day_first is not None:
         return read(day_first), (day_first, False)
-    counts, known = np.bincount(codes), [date for date in dates if date]
+    known = [date for date in dates if date]
     one, other, by_year = read(True), read(False), read(True, year_first=True)
     # With a year of two digits in front, any other reading makes a night last a year.
     if misfit(by_year) < min(misfit(one), misfit(other)):

@@ -91,8 +91,8 @@ def sticky_loop(seed, jump):
 def test_a_loop_that_cycles_on_a_sticky_valve_is_named_and_gets_no_tuning(seed, jump):
     fits = [ll.identify(sticky_loop(seed + k, jump)) for k in range(5)]
     fit = fits[0]
-    # After a jump, the input has so far to go back before the valve follows. About one cycling loop in
-    # five is explained as well by a wider play.
+    # After a jump, the input has so far to go back before the valve follows. About one cycling
+    # loop in five is explained as well by a wider play.
     assert np.median([each.backlash for each in fits]) == approx(2 - jump, rel=0.2)
     assert "sticky_valve" in codes(fit)
     with pytest.raises(ll.InputError, match=r"sticky valve.*mend the valve"):

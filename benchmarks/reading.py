@@ -11,6 +11,8 @@ import numpy as np
 import pandas
 from scaling import measure
 
+SLOWEST = 1.3
+"""The floor, as a multiple of the time that pandas takes."""
 CASES: dict[str, tuple[int, dict[str, Any]]] = {
     "three columns": (10**6, {}),
     "the same, ten times as long": (10**7, {}),
@@ -39,7 +41,7 @@ def write(name: str, path: Path, rows: int, dialect: dict[str, Any]) -> pandas.D
 
 
 def report() -> int:
-    """Returns how many readings are wrong."""
+    """Returns how many readings are wrong or miss their floor."""
     wrong = 0
     print()
     with tempfile.TemporaryDirectory() as folder:
@@ -50,13 +52,14 @@ def report() -> int:
             dialect = dialect | ({"parse_dates": ["time"]} if "parses" in name else {})
             works = partial(ll.read_log, path, **named), partial(pandas.read_csv, path, **dialect)
             wrong += not np.array_equal(works[0]().y, flow)
-            ours, theirs = (min(timeit.repeat(work, number=1, repeat=5)) for work in works)
+            turns = [[timeit.timeit(work, number=1) for work in works] for _ in range(7)]
+            ours, theirs = np.min(turns, axis=0)
             added = measure(rows, "", f"ll.read_log({str(path)!r}, **{named})")[1]
             budget = (3 * path.stat().st_size + 24 * rows) / 2**20
+            is_missed = bool(ours > SLOWEST * theirs or added > budget)
+            wrong += is_missed
             print(
                 f"read_log, {name:42}{rows:.0e} rows: {ours:.3f} s, {ours / theirs:.2f} times "
-                f"read_csv's; +{added:.0f} MB of {budget:.0f}"
-                + "  MISS"
-                * (ours > 2 * theirs or added > budget)
+                f"read_csv's; +{added:.0f} MB of {budget:.0f}" + "  MISS" * is_missed
             )
     return wrong

@@ -1,7 +1,7 @@
 """Times lagloop beside its peers through the Python API, and checks that the answers agree.
 
-Arguments pick races by part of their name; "reading", "corners" and "scaling" run those parts
-alone. The exit status counts the races that disagree or miss their floor.
+Arguments pick races by part of their name; "reading", "folders", "corners" and "scaling" run those
+parts alone. The exit status counts the races that disagree or miss their floor.
 """
 
 import compileall
@@ -59,6 +59,8 @@ def main(filters: list[str]) -> int:
         )
     if not filters or "reading" in filters:
         failures += reading.report()
+    if not filters or "folders" in filters:
+        failures += waits.report_folders()
     if not filters or "corners" in filters:
         corners.report()
     if not filters or "scaling" in filters:

@@ -1,8 +1,10 @@
 """The work that a user waits for: the command, and the main job from Python."""
 
+import os
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import heat_ups
@@ -113,6 +115,28 @@ def comparison() -> Race:
         return abs(found.tunings["robust"].iae / exact.iae - 1)
 
     return in_steps("compare, Pade order 40", lambda: ll.compare(plant), error, 1e-3)
+
+
+def report_folders() -> int:
+    """Returns 1 if ten times the logs take over eleven times as long. They are copies of twenty."""
+    seconds, before = [], os.times()
+    for count in (20, 200):
+        with tempfile.TemporaryDirectory() as folder:
+            for k in range(count):
+                test = record("step", np.random.default_rng(k % 20))
+                rows = np.c_[test.t, test.u, test.y]
+                path = Path(folder, f"{k}.csv")
+                np.savetxt(path, rows, delimiter=",", header="time,input,output", comments="")
+            start = time.perf_counter()
+            subprocess.run([COMMAND, "tune", folder], stdout=subprocess.DEVNULL, check=True)
+            seconds.append(time.perf_counter() - start)
+    after, ratio = os.times(), seconds[1] / seconds[0]
+    busy = (after.children_user - before.children_user) / sum(seconds)
+    print(
+        f"\nfolders of 20 and 200 logs: {seconds[0]:.1f} and {seconds[1]:.1f} s, {ratio:.1f} times "
+        f"as long, with {busy:.2f} cores busy" + "  MISS" * (ratio > 11)
+    )
+    return int(ratio > 11)
 
 
 TARGETS = {

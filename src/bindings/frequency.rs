@@ -1,10 +1,11 @@
 //! Frequency responses and margins.
 
 use ndarray::{Array3, s};
-use numpy::{IntoPyArray, PyReadonlyArray1};
+use numpy::IntoPyArray;
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 
+use super::arrays::Aligned1;
 use super::convert::{detached, system, vector};
 use super::record::{Record, doubts, quick_record};
 use super::system::PySystem;
@@ -103,8 +104,8 @@ pub fn gain_sign(py: Python, plant: &PySystem) -> PyResult<f64> {
 
 #[pyfunction]
 pub fn measured_margins<'py>(
-    omega: PyReadonlyArray1<'py, f64>,
-    response: PyReadonlyArray1<Complex>,
+    omega: Aligned1<'py, f64>,
+    response: Aligned1<Complex>,
     unstable_poles: Option<usize>,
 ) -> Record<'py> {
     let (py, omega, response) = (omega.py(), omega.as_slice()?, response.as_slice()?);
@@ -114,10 +115,7 @@ pub fn measured_margins<'py>(
 }
 
 #[pyfunction]
-pub fn stand_in(
-    omega: PyReadonlyArray1<f64>,
-    response: PyReadonlyArray1<Complex>,
-) -> PyResult<(PySystem, f64)> {
+pub fn stand_in(omega: Aligned1<f64>, response: Aligned1<Complex>) -> PyResult<(PySystem, f64)> {
     let (py, omega, response) = (omega.py(), omega.as_slice()?, response.as_slice()?);
     let (system, error) =
         detached(py, || crate::identify::stand_in(&Measured::new(omega, response)?))?;

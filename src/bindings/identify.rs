@@ -1,10 +1,11 @@
 //! Identification.
 
-use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, ToPyArray};
+use numpy::{IntoPyArray, PyArray1, PyArray2, ToPyArray};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::IntoPyDict;
 
+use super::arrays::{Aligned1, Aligned2};
 use super::convert::{choice, detached};
 use super::named;
 use super::pid::PyPid;
@@ -20,10 +21,10 @@ use crate::numeric::Complex;
 /// One input and one output of a log.
 #[derive(FromPyObject)]
 pub struct Signals<'py> {
-    t: PyReadonlyArray1<'py, f64>,
-    u: PyReadonlyArray1<'py, f64>,
-    y: PyReadonlyArray1<'py, f64>,
-    setpoint: Option<PyReadonlyArray1<'py, f64>>,
+    t: Aligned1<'py, f64>,
+    u: Aligned1<'py, f64>,
+    y: Aligned1<'py, f64>,
+    setpoint: Option<Aligned1<'py, f64>>,
     u_before: Option<f64>,
     step_time: Option<f64>,
     first_input_is_false: bool,
@@ -187,9 +188,9 @@ pub fn simoyu<'py>(
 
 #[pyfunction]
 pub fn fit_frequency<'py>(
-    omega: PyReadonlyArray1<'py, f64>,
-    response: PyReadonlyArray1<Complex>,
-    weights: PyReadonlyArray1<f64>,
+    omega: Aligned1<'py, f64>,
+    response: Aligned1<Complex>,
+    weights: Aligned1<f64>,
     orders: (usize, usize),
     basis: &str,
     #[pyo3(from_py_with = named::delay)] delay: f64,
@@ -320,9 +321,9 @@ pub fn joined_stretches(stretches: Vec<[f64; 2]>) -> Vec<(f64, f64)> {
 /// The three are equally long.
 #[pyfunction]
 pub fn input_lateness(
-    times: PyReadonlyArray1<f64>,
-    inputs: PyReadonlyArray1<f64>,
-    is_kept: PyReadonlyArray1<bool>,
+    times: Aligned1<f64>,
+    inputs: Aligned1<f64>,
+    is_kept: Aligned1<bool>,
 ) -> PyResult<f64> {
     let (py, times, inputs, is_kept) =
         (times.py(), times.as_slice()?, inputs.as_slice()?, is_kept.as_slice()?);
@@ -332,8 +333,8 @@ pub fn input_lateness(
 /// Each row is a signal, and all are equally long.
 #[pyfunction]
 pub fn explained_shares<'py>(
-    inputs: PyReadonlyArray2<'py, f64>,
-    outputs: PyReadonlyArray2<'py, f64>,
+    inputs: Aligned2<'py, f64>,
+    outputs: Aligned2<'py, f64>,
 ) -> PyResult<[Bound<'py, PyArray2<f64>>; 2]> {
     let (py, inputs, outputs) = (inputs.py(), inputs.as_array(), outputs.as_array());
     Ok(detached(py, || Ok(core::explained_shares(inputs, outputs)))?

@@ -1,9 +1,9 @@
 //! What a log shows with no model.
 
-use numpy::PyReadonlyArray1;
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 
+use super::arrays::Aligned1;
 use super::convert::detached;
 use super::named;
 use super::record::{Record, doubts};
@@ -12,7 +12,7 @@ use crate::identify as core;
 use crate::numeric::Complex;
 
 /// The times, what was moved, and the output; all are equally long.
-type Columns<'py> = [PyReadonlyArray1<'py, f64>; 3];
+type Columns<'py> = [Aligned1<'py, f64>; 3];
 
 /// The frequency, the response, its phase in radians and the coherence, for each point.
 #[pyfunction]

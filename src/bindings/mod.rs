@@ -1,5 +1,6 @@
 //! The only part that knows Python: convert, release the interpreter, call, convert.
 
+mod arrays;
 mod convert;
 mod fractional;
 mod frequency;

@@ -5,6 +5,7 @@ use numpy::{IntoPyArray, PyArray1, PyArray3, ToPyArray};
 use pyo3::prelude::*;
 use pyo3::types::PyType;
 
+use super::arrays::Aligned2;
 use super::convert::{choice, detached, guarded, items, operand, system};
 use super::named;
 use super::record::{Record, record};
@@ -147,7 +148,7 @@ pub fn realize<'py>(
 }
 
 #[pyfunction]
-pub fn condition_number(py: Python, matrix: numpy::PyReadonlyArray2<f64>) -> PyResult<f64> {
+pub fn condition_number(py: Python, matrix: Aligned2<f64>) -> PyResult<f64> {
     let matrix = matrix.as_array();
     let values = detached(py, || lapack::singular_values(&matrix.mapv(Complex::from)))?;
     Ok(values

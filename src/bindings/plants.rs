@@ -1,8 +1,9 @@
 //! The plants that a controller is for, and what a given controller does on them.
 
-use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{IntoPyArray, PyArray1, PyArray2};
 use pyo3::prelude::*;
 
+use super::arrays::{Aligned1, Aligned2};
 use super::convert::{choice, detached, guarded};
 use super::moves::GivenMove;
 use super::pid::PyPid;
@@ -143,7 +144,7 @@ impl GivenPlants {
 #[pyfunction]
 pub fn worst_cases<'py>(
     plants: GivenPlants,
-    gains: PyReadonlyArray2<'py, f64>,
+    gains: Aligned2<'py, f64>,
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
     let (py, rows) = (gains.py(), gains.as_slice()?);
     let found = detached(py, || {
@@ -183,7 +184,7 @@ pub fn run_device<'py>(
     horizon: f64,
     steps: [f64; 2],
     limits: [f64; 2],
-    noise: PyReadonlyArray1<'py, f64>,
+    noise: Aligned1<'py, f64>,
 ) -> PyResult<[Bound<'py, PyArray1<f64>>; 3]> {
     let scenario = Scenario {
         setpoint: steps[0],

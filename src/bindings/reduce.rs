@@ -1,10 +1,11 @@
 //! Model reduction.
 
-use numpy::{IntoPyArray, PyReadonlyArray1};
+use numpy::IntoPyArray;
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::IntoPyDict;
 
+use super::arrays::Aligned1;
 use super::convert::detached;
 use super::record::{Record, doubts, record};
 use super::system::PySystem;
@@ -82,10 +83,10 @@ pub fn reduce_model<'py>(
 
 #[pyfunction]
 pub fn reduce_measurements<'py>(
-    omega: PyReadonlyArray1<'py, f64>,
-    response: PyReadonlyArray1<'py, Complex>,
+    omega: Aligned1<'py, f64>,
+    response: Aligned1<'py, Complex>,
 ) -> Record<'py> {
-    let original = (&*omega, &*response).into_bound_py_any(omega.py())?;
+    let original = (&**omega, &**response).into_bound_py_any(omega.py())?;
     let (py, omega, response) = (omega.py(), omega.as_slice()?, response.as_slice()?);
     let (reduced, error, relative) = detached(py, || reduce::from_measurements(omega, response))?;
     reduction(&original, "two_point", reduced, (error, Some(relative)))

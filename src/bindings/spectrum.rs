@@ -1,9 +1,10 @@
 //! Poles, zeros and the root locus.
 
-use numpy::{IntoPyArray, PyReadonlyArray1};
+use numpy::IntoPyArray;
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 
+use super::arrays::Aligned1;
 use super::convert::detached;
 use super::named;
 use super::pade::PyPade;
@@ -33,7 +34,7 @@ pub fn roots<'py>(
 #[pyfunction]
 pub fn root_locus<'py>(
     plant: &PySystem,
-    gains: PyReadonlyArray1<'py, f64>,
+    gains: Aligned1<'py, f64>,
     #[pyo3(from_py_with = named::order)] order: Option<i64>,
     branches: Option<usize>,
 ) -> Record<'py> {

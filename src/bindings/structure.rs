@@ -1,9 +1,10 @@
 //! Block diagrams and plant-wide checks.
 
-use numpy::{IntoPyArray, PyReadonlyArray1};
+use numpy::IntoPyArray;
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 
+use super::arrays::Aligned1;
 use super::convert::{detached, vector};
 use super::record::Record;
 use super::system::PySystem;
@@ -43,7 +44,7 @@ pub fn simulate_diagram<'py>(
     nodes: Vec<Bound<'py, PyAny>>,
     systems: Vec<(Bound<'py, PySystem>, Vec<usize>)>,
     shown: usize,
-    t: PyReadonlyArray1<'py, f64>,
+    t: Aligned1<'py, f64>,
 ) -> Record<'py> {
     let (py, times, nodes) =
         (t.py(), t.as_slice()?, nodes.iter().map(node).collect::<PyResult<_>>()?);

@@ -1,8 +1,9 @@
 //! Time responses.
 
-use numpy::{IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArray3};
 use pyo3::prelude::*;
 
+use super::arrays::{Aligned1, Aligned2};
 use super::convert::{choice, detached};
 use super::named;
 use super::record::{Record, record};
@@ -18,10 +19,7 @@ pub fn default_times<'py>(
 }
 
 #[pyfunction]
-pub fn step<'py>(
-    system: &PySystem,
-    t: PyReadonlyArray1<'py, f64>,
-) -> PyResult<Bound<'py, PyArray3<f64>>> {
+pub fn step<'py>(system: &PySystem, t: Aligned1<'py, f64>) -> PyResult<Bound<'py, PyArray3<f64>>> {
     let (py, times) = (t.py(), t.as_slice()?);
     Ok(detached(py, || time::step(&system.0, times))?.into_pyarray(py))
 }
@@ -29,7 +27,7 @@ pub fn step<'py>(
 #[pyfunction]
 pub fn impulse<'py>(
     system: &PySystem,
-    t: PyReadonlyArray1<'py, f64>,
+    t: Aligned1<'py, f64>,
 ) -> PyResult<(Bound<'py, PyArray3<f64>>, bool)> {
     let (py, times) = (t.py(), t.as_slice()?);
     let (values, left_out) = detached(py, || time::impulse(&system.0, times))?;
@@ -39,8 +37,8 @@ pub fn impulse<'py>(
 #[pyfunction]
 pub fn simulate<'py>(
     system: &PySystem,
-    u: PyReadonlyArray2<f64>,
-    t: PyReadonlyArray1<'py, f64>,
+    u: Aligned2<f64>,
+    t: Aligned1<'py, f64>,
     hold: &str,
     x0: Option<Vec<f64>>,
     u_before: Option<Vec<f64>>,
@@ -91,8 +89,8 @@ pub fn total_variation(py: Python, system: &PySystem) -> PyResult<f64> {
 /// The integral or, with `caputo` given, the derivative.
 #[pyfunction]
 pub fn calculus<'py>(
-    values: PyReadonlyArray1<'py, f64>,
-    t: PyReadonlyArray1<f64>,
+    values: Aligned1<'py, f64>,
+    t: Aligned1<f64>,
     #[pyo3(from_py_with = super::named::order)] order: f64,
     caputo: Option<bool>,
 ) -> PyResult<Bound<'py, PyArray1<f64>>> {

@@ -1,10 +1,11 @@
 //! Tuning.
 
-use numpy::{IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{IntoPyArray, PyArray2};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict, PyTuple};
 
+use super::arrays::{Aligned1, Aligned2};
 use super::convert::{choice, detached, operand};
 use super::fractional::PyFractionalPid;
 use super::frequency::with_verdict;
@@ -70,7 +71,7 @@ impl PyMethod {
         &self,
         py: Python<'py>,
         plants: GivenPlants,
-        points: Option<(PyReadonlyArray1<f64>, PyReadonlyArray1<Complex>)>,
+        points: Option<(Aligned1<f64>, Aligned1<Complex>)>,
     ) -> Record<'py> {
         let points = match points {
             Some((omega, response)) => Some(Points::new(omega.as_slice()?, response.as_slice()?)),
@@ -108,7 +109,7 @@ impl PyMethod {
 #[pyfunction]
 pub fn sweep<'py>(
     plant: &PySystem,
-    gains: PyReadonlyArray2<'py, f64>,
+    gains: Aligned2<'py, f64>,
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
     let (py, rows) = (gains.py(), gains.as_slice()?);
     let found = detached(py, || tune::sweep(&plant.0, &controllers(rows)?))?;

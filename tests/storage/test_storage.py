@@ -148,11 +148,30 @@ def test_results_pickle():
 PLANTS = [ll.fopdt(1, tau, 1) for tau in range(1, 7)]
 
 
+def unpickled_at_odd_addresses(value):
+    buffers = []
+    rest = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
+    return pickle.loads(rest, buffers=[memoryview(b"." + each.raw())[1:] for each in buffers])
+
+
+def test_what_is_unpickled_in_place_can_be_used():
+    log = ll.read_log(ll.example_log())
+    fit, points = ll.identify(log), ll.bode(G, np.geomspace(0.01, 100, 300))
+    for work, given in [(ll.identify, log), (ll.tune, fit), (ll.tune, points), (ll.reduce, points)]:
+        assert repr(work(unpickled_at_odd_addresses(given))) == repr(work(given))
+    assert not unpickled_at_odd_addresses(log).t.flags.aligned
+
+
 def costs(tunings):
     return [tuning.iae for tuning in tunings]
 
 
-def test_threads_joblib_and_dask_give_the_same_designs():
+def test_threads_joblib_and_dask_give_the_same_designs(tmp_path):
+    t, paths = np.arange(300.0), [ll.example_log(), *(tmp_path / f"{k}.csv" for k in range(3))]
+    for seed, path in enumerate(paths[1:]):
+        y = ll.step(ll.fopdt(2, 20, 4 + seed), t - 30).y
+        rows = np.c_[t, t >= 30, np.random.default_rng(seed).normal(y, 0.02)]
+        np.savetxt(path, rows, delimiter=",", header="time,input,output", comments="")
     expected = costs(map(ll.tune, PLANTS))
     with ThreadPoolExecutor(4) as pool:
         assert costs(pool.map(ll.tune, PLANTS)) == expected
@@ -166,9 +185,10 @@ def test_threads_joblib_and_dask_give_the_same_designs():
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         client.run(ll.set_threads, 1)
         assert costs(client.gather(client.map(ll.tune, PLANTS))) == expected
-        fit = client.submit(ll.identify, client.submit(ll.read_log, ll.example_log()))
-        found = client.submit(ll.tune, fit).result()
-    assert found.to_dict() == ll.tune(ll.identify(ll.read_log(ll.example_log()))).to_dict()
+        fits = client.map(ll.identify, client.map(ll.read_log, paths))
+        found = client.gather(client.map(ll.tune, fits))
+    here = [ll.tune(ll.identify(ll.read_log(path))) for path in paths]
+    assert [each.to_dict() for each in found] == [each.to_dict() for each in here]
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork here")

@@ -81,8 +81,11 @@ fn fold(folds: [f64; 3], position: f64) -> [f64; 3] {
 }
 
 impl Modes {
+    /// Those of one integrator.
+    pub const MOST_ROOTS_AT_ORIGIN: usize = 2;
+
     /// For proper ratios with one denominator. `None` where roots that need residues nearly repeat,
-    /// or where more than two lie at the origin.
+    /// or where too many lie at the origin.
     pub fn new(den: &Polynomial, nums: &[&Polynomial], band: Band) -> Result<Option<Self>> {
         /// Roots of ν at a wider angle are so far from the cut, at 90°, that they need no residue.
         const WIDEST_ANGLE: f64 = 0.72 * PI;
@@ -95,7 +98,7 @@ impl Modes {
         /// The function's size is read at these multiples of a root; at one alone it might vanish.
         const PROBES: [f64; 3] = [0.1, 0.37, 1.3];
         let (roots, at_origin, spacing) = (den.roots()?, den.roots_at_origin(), band.spacing);
-        if at_origin > 2 {
+        if at_origin > Self::MOST_ROOTS_AT_ORIGIN {
             return Ok(None);
         }
         let near: Vec<usize> = (at_origin..roots.len())

@@ -6,7 +6,7 @@ use ndarray::{Array1, Array2, Array3, s};
 
 use super::any_order;
 use crate::error::{Error, Result};
-use crate::model::{Form, Realization, System};
+use crate::model::{Form, Ratio, Realization, System};
 use crate::numeric::chebyshev::{GAUSS, TERMS};
 use crate::numeric::convolution::convolve;
 use crate::numeric::fma::Fma;
@@ -88,9 +88,18 @@ pub(crate) fn rational_for_times(system: &System, horizon: f64, soonest: f64) ->
     rational_for_band(&system.visible()?, band)
 }
 
+/// A half-order loop with a delay and two integrators, such as a cascade, has no modes along the cut.
+fn is_loop_without_modes(system: &System) -> bool {
+    let has_none = |ratio: &Ratio| {
+        ratio.den().terms().len() > 1
+            && ratio.principal().roots_at_origin() > Modes::MOST_ROOTS_AT_ORIGIN
+    };
+    system.is_fractional() && system.in_own_variable().0.ratio().is_some_and(has_none)
+}
+
 /// For the times of `band` alone. For any order that takes fewer states than for its frequencies.
 fn rational_for_band(system: &System, band: Band) -> Result<System> {
-    match system.has_any_order() {
+    match system.has_any_order() || is_loop_without_modes(system) {
         true => system.changed_by_element(|ratio| any_order::rational_for_band(ratio, band)),
         false => rational_approximation(system, band),
     }

@@ -112,9 +112,12 @@ def test_on_the_true_plant(seed):
     assert (found.peak < 2, found.noise < 1.3, found.merit < 0.3) == (True, True, True)
 
 
-def test_the_iaes_of_a_half_order_plant_are_those_of_its_exact_responses():
-    plant, path = ll.half_order([3], [9, 5, 1], delay=0.7), ll.fopdt(1, 6, 2)
-    pid = ll.PID(0.3, 0.05, 0.1, 0.05)
-    found, sensitivity = ll.feedforward(plant, path, pid), ll.feedback(1, plant * pid)
-    exact = ll.step_info(sensitivity * (path + plant * found.system)).iae
-    assert found.iae == pytest.approx(exact, rel=0.01)
+@pytest.mark.parametrize(
+    "plant", [ll.half_order([3], [9, 5, 1], delay=0.7), 2 * ll.delay(1) / ((5 * ll.s) ** 0.7 + 1)]
+)
+def test_the_iae_with_a_fractional_plant_is_that_of_a_fourier_series(plant):
+    path, pid, period = ll.fopdt(1, 6, 2), ll.PID(0.3, 0.05, 0.1, 0.05), 40_000
+    found, s = ll.feedforward(plant, path, pid), 2j * np.pi * np.arange(1, 2**19) / period
+    left = (path(s) + plant(s) * found.system(s)) / (1 + plant(s) * pid(s))
+    response = np.fft.irfft(np.r_[0, left / s, 0]) * 2**20 / period
+    assert found.iae == pytest.approx(np.abs(response - response[-1]).mean() * period, rel=0.02)

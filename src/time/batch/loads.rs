@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::frequency::{dc_gain, response};
 use crate::model::{Pid, System};
 use crate::pade::{Band, corner_range, rational_approximation};
-use crate::time::metrics::{USUAL_RISE, absolute_integral, step_info};
+use crate::time::metrics::{absolute_integral, step_iae};
 
 /// The modes that approximate a fractional plant start at this share of its lowest corner. They end far
 /// above any crossover: at a multiple of one over the delay, or without a delay of the highest corner.
@@ -17,8 +17,6 @@ const MODE_SPACING: f64 = 0.7;
 /// A loop must cross over between these multiples of the band's ends, or the exact plant is used.
 const LOWEST_CROSSOVER: f64 = 30.0;
 const HIGHEST_CROSSOVER: f64 = 0.1;
-/// The usual settling band. Only the IAE is read, for which it hardly matters.
-const SETTLING_BAND: f64 = 0.02;
 
 /// The rates over which a rational plant approximates a fractional one.
 fn band(plant: &System) -> Result<Band> {
@@ -64,9 +62,7 @@ impl Loads {
                 &[LOWEST_CROSSOVER * band.low, HIGHEST_CROSSOVER * band.high],
             )?;
             if edges[0].norm() < 1.0 || (edges[1].norm() > 1.0 && exact.delays().is_empty()) {
-                return Ok(
-                    step_info(&exact.feedback(&transfer()?)?, USUAL_RISE, SETTLING_BAND)?.iae
-                );
+                return step_iae(&exact.feedback(&transfer()?)?);
             }
         }
         let quick = self.quick.as_ref().filter(|_| controller.ki != 0.0);
@@ -77,7 +73,7 @@ impl Loads {
         if controller.ki != 0.0 {
             absolute_integral(&loaded, 1.0 / controller.ki, self.exact.is_some())
         } else if dc_gain(&loaded)?[[0, 0]] == 0.0 {
-            Ok(step_info(&loaded, USUAL_RISE, SETTLING_BAND)?.iae)
+            step_iae(&loaded)
         } else {
             Ok(f64::INFINITY)
         }

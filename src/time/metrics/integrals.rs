@@ -3,7 +3,9 @@
 use std::ops::ControlFlow;
 
 use super::lobes::Lobes;
-use super::{INTEGRAL_CLOSENESS, MAX_PIECES, QUIET_DELAYS, RINGS_TOO_LONG, integrate};
+use super::{
+    INTEGRAL_CLOSENESS, LEAST_OFFSET, MAX_PIECES, QUIET_DELAYS, RINGS_TOO_LONG, integrate,
+};
 use crate::error::Result;
 use crate::frequency::{Fraction, Transfer, dc_gain};
 use crate::model::System;
@@ -17,8 +19,6 @@ use crate::time::stepper::{self, Effort, Segment};
 const QUIET_TIME_RATIO: f64 = 1.2;
 /// An output under this share of the largest is judged by that share, since it may be only error.
 const FAINT_OUTPUT: f64 = 1e-4;
-/// A final value under this share of the largest peak is rounding error, and no offset.
-const LEAST_OFFSET: f64 = 1e-9;
 /// The rates of a fractional system's modes span many decades, which costs the final value digits.
 const LEAST_ROUGH_OFFSET: f64 = 1e-5;
 

@@ -20,8 +20,9 @@ use crate::time::responses::{Branch, branches};
 use crate::time::stepper::{self, Effort, Segment};
 use crate::time::windowed::{rounding_grows, spurious_growth};
 
-/// The usual limits of the rise time, for callers that want another figure of [`step_info`].
-pub(super) const USUAL_RISE: (f64, f64) = (0.1, 0.9);
+/// The limits of the rise time and the settling band, for callers that want another figure of [`step_info`].
+const USUAL_RISE: (f64, f64) = (0.1, 0.9);
+const USUAL_BAND: f64 = 0.02;
 
 /// Ends the wait for a response that is hardly damped.
 const MAX_PIECES: usize = 300_000;
@@ -63,6 +64,8 @@ const FRACTIONAL_RESOLUTION: f64 = 1e-6;
 /// gain at the tail's time scale is a low guess at it.
 const PEAK_GUESS_SHARE: f64 = 0.01;
 
+/// A final value under this share of the peak is rounding error, and no offset.
+const LEAST_OFFSET: f64 = 1e-9;
 /// A later peak must be higher by this share, so that the first of equal peaks is reported.
 const SAME_PEAK: f64 = 1e-12;
 /// An overshoot or undershoot under this share of the final value is the stepper's error.
@@ -258,6 +261,12 @@ pub fn absolute_integral(system: &System, integral: f64, is_rough: bool) -> Resu
         },
     )?;
     found.or(settled.then(|| lobes.so_far())).ok_or(RINGS_TOO_LONG)
+}
+
+/// The integral of the size of any stable step response; infinite if it keeps an offset.
+pub fn step_iae(system: &System) -> Result<f64> {
+    let StepInfo { final_value, peak, iae, .. } = step_info(system, USUAL_RISE, USUAL_BAND)?;
+    Ok(if final_value.abs() > LEAST_OFFSET * peak.abs() { f64::INFINITY } else { iae })
 }
 
 /// The sum of all the rises and falls of a stable step response, jumps included.

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::model::{LeadLag, System};
 use crate::numeric::least_squares::regress;
 use crate::numeric::{dot, max_abs, threads};
-use crate::time::{absolute_integrals, default_times, quick_to_simulate, step};
+use crate::time::{absolute_integrals, default_times, quick_to_simulate, step, step_iae};
 
 /// Keeps the error of a sum over the times near 1e-5.
 const POINTS: usize = 1500;
@@ -24,17 +24,41 @@ pub struct Paths {
     pub from_disturbance: System,
     /// From what is added to the controller's output.
     pub from_feedforward: System,
+    sensitivity: System,
+    /// The same two with the loop open.
+    open: [System; 2],
 }
 
 impl Paths {
+    /// `late` is the plant with the delays of the loop, and `forward` with those of the feedforward.
+    pub fn new(
+        late: &System,
+        forward: &System,
+        controller: &System,
+        disturbance: &System,
+    ) -> Result<Self> {
+        let sensitivity = System::constant(1.0).feedback(&late.times(controller)?)?;
+        let lateness = late.split_delay()?.0 - forward.split_delay()?.0;
+        let (delay, loaded) = late.feedback(controller)?.split_delay()?;
+        Ok(Self {
+            from_disturbance: disturbance.times(&sensitivity)?.visible()?,
+            from_feedforward: loaded.delayed((delay - lateness).max(0.0))?,
+            sensitivity,
+            open: [disturbance.clone(), forward.clone()],
+        })
+    }
+
     /// Without the lead-lag and with it, by the time engine.
     pub fn exact_iaes(&self, lead_lag: &LeadLag) -> Result<[f64; 2]> {
-        let alone = quick_to_simulate(&self.from_disturbance)?;
-        let added = quick_to_simulate(&self.from_feedforward)?.times(&lead_lag.system()?)?;
-        let both = System::matrix(&[vec![alone.clone()], vec![alone.plus(&added)?]])?;
-        let is_rough =
-            self.from_disturbance.is_fractional() || self.from_feedforward.is_fractional();
-        let both = absolute_integrals(&both, is_rough)?;
+        let (alone, filter) = (&self.from_disturbance, lead_lag.system()?);
+        if alone.has_any_order() {
+            // A sum of closed loops would have each pole twice, which costs many more modes.
+            let open = self.open[0].plus(&self.open[1].times(&filter)?)?;
+            return Ok([step_iae(alone)?, step_iae(&open.times(&self.sensitivity)?)?]);
+        }
+        let (is_rough, alone) = (alone.is_fractional(), quick_to_simulate(alone)?);
+        let with = alone.plus(&quick_to_simulate(&self.from_feedforward)?.times(&filter)?)?;
+        let both = absolute_integrals(&System::matrix(&[vec![alone], vec![with]])?, is_rough)?;
         Ok([both[0], both[1]])
     }
 }
@@ -139,18 +163,17 @@ impl DisturbanceIae {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{assert_close, transfer};
+    use crate::testing::{assert_close, fopdt, transfer};
 
     #[test]
     fn the_filtered_responses_give_the_iae_of_the_time_engine() {
-        let paths = Paths {
-            from_disturbance: transfer(&[2.0, 0.0], &[6.0, 5.0, 1.0], 1.0),
-            from_feedforward: transfer(&[1.0, 0.0], &[2.0, 3.0, 1.0], 0.3),
-        };
+        let (plant, controller) = (fopdt(1.0, 2.0, 0.3), transfer(&[1.0, 0.5], &[1.0, 0.0], 0.0));
+        let paths = Paths::new(&plant, &plant, &controller, &fopdt(2.0, 3.0, 1.0)).unwrap();
         let lead_lag = LeadLag { gain: -1.4, lead: 0.8, lag: 2.5, delay: 0.4 };
         let [without, with] = paths.exact_iaes(&lead_lag).unwrap();
         let cost = DisturbanceIae::new(&[paths]).unwrap();
-        assert_close(without, 2.0, 1e-6);
+        // The loop does not overshoot, so that is the disturbance's gain over ki.
+        assert_close(without, 4.0, 1e-6);
         assert_close(cost.without(&cost.plants[0]), without, 1e-3);
         assert_close(cost.with(&cost.plants[0], &lead_lag), with, 1e-3);
     }

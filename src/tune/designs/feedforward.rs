@@ -42,20 +42,6 @@ pub struct Feedforward {
     pub from_feedforward: System,
 }
 
-/// `late` is the plant with the delays of the loop, and `forward` with those of the feedforward.
-fn paths(
-    late: &System,
-    forward: &System,
-    controller: &System,
-    disturbance: &System,
-) -> Result<Paths> {
-    let sensitivity = System::constant(1.0).feedback(&late.times(controller)?)?;
-    let lateness = late.split_delay()?.0 - forward.split_delay()?.0;
-    let (delay, loaded) = late.feedback(controller)?.split_delay()?;
-    let from_feedforward = loaded.delayed((delay - lateness).max(0.0))?;
-    Ok(Paths { from_disturbance: disturbance.times(&sensitivity)?.visible()?, from_feedforward })
-}
-
 /// The search starts on the plant in the place `typical`. The figures are those of the first.
 fn optimum(
     mut all: Vec<Paths>,
@@ -128,7 +114,7 @@ pub fn for_models(
     if !(1.0..=1000.0).contains(&max_lead_ratio) {
         return Err(Error::argument("max_lead_ratio", "between 1 and 1000", max_lead_ratio));
     }
-    optimum(vec![paths(plant, plant, controller, disturbance)?], 0, None, max_lead_ratio)
+    optimum(vec![Paths::new(plant, plant, controller, disturbance)?], 0, None, max_lead_ratio)
 }
 
 /// One for each disturbance of `plants`. Together they pass on no more than the `most` noise.
@@ -140,7 +126,7 @@ pub fn for_a_loop(plants: &Plants, controller: &Pid, most: f64) -> Result<Vec<Fe
     let noisy = plants.disturbances.iter().filter(|each| each.noise > 0.0).count().max(1);
     let of_one = |disturbance: &Disturbance| {
         let of_a_plant = |(plant, path): (&System, &System)| {
-            paths(&plants.late(plant)?, &plant.delayed(lateness)?, &controller, path)
+            Paths::new(&plants.late(plant)?, &plant.delayed(lateness)?, &controller, path)
         };
         let all = plants.listed.systems.iter().zip(&disturbance.paths).map(of_a_plant);
         let noise = plants.rig.map(|rig| PassedNoise {

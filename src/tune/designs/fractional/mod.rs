@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::frequency::{Loops, Margins, margins};
 use crate::model::{FractionalPid, Pid, System};
 use crate::numeric::{interrupt, threads};
-use crate::time::step_info;
+use crate::time::step_iae;
 use crate::tune::driver::Design;
 use crate::tune::{Limit, Plants, Tuning};
 
@@ -64,7 +64,7 @@ fn checked(
     if !found.stable || worst_ms.max(found.highest_peak()) > options.peak * (1.0 + PEAK_TOLERANCE) {
         return Ok(None);
     }
-    let iae = step_info(&plants.nominal().visible()?.feedback(controller)?, (0.1, 0.9), 0.02)?.iae;
+    let iae = step_iae(&plants.nominal().visible()?.feedback(controller)?)?;
     Ok(Some((found, worst_ms, iae)))
 }
 

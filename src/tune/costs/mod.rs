@@ -3,6 +3,7 @@
 pub mod disturbance_iae;
 mod inverse_gain;
 mod load_iae;
+mod load_series;
 mod output_rate;
 pub mod settling;
 
@@ -10,6 +11,7 @@ use std::time::{Duration, Instant};
 
 pub use inverse_gain::InverseGain;
 pub use load_iae::LoadIae;
+pub use load_series::LoadSeries;
 use ndarray::Array1;
 pub use output_rate::OutputRate;
 

@@ -8,11 +8,11 @@ use std::f64::consts::{FRAC_PI_2, PI};
 
 use ndarray::Array1;
 
-use super::load::LoadSeries;
 use crate::error::Result;
 use crate::frequency::{Function, Loops, Transfer, resolving_grid, response};
 use crate::model::{FractionalPid, Pid, System};
 use crate::numeric::{Complex, SortByNumber, log_spaced, on_axis};
+use crate::tune::costs::LoadSeries;
 use crate::tune::driver::Landscape;
 use crate::tune::problem::{Constraint, Limit, Place, Shape, Standing};
 use crate::tune::{Plants, Rig, Tuning};

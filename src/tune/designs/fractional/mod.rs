@@ -4,7 +4,6 @@
 //! If it is no better, the PID stands.
 
 mod landscape;
-mod load;
 
 use landscape::{Caps, Search};
 

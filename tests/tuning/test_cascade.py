@@ -94,8 +94,9 @@ def test_on_the_true_plant(seed):
     assert (found.peak < 2, found.noise < 1.3) == (True, True)
 
 
-def test_a_half_order_outer_plant_gets_the_iae_of_its_load_response():
-    inner, outer = ll.fopdt(1, 0.5, 0.1), ll.half_order([3], [9, 5, 1], delay=0.7)
+@pytest.mark.parametrize("outer", [ll.half_order([3], [9, 5, 1], delay=0.7), 2 * ll.diffusion(5)])
+def test_a_fractional_outer_plant_gets_the_iae_of_its_load_response(outer):
+    inner = ll.fopdt(1, 0.5, 0.1)
     found = ll.cascade(inner, outer)
     period = 4000
     s = 2j * np.pi * np.arange(1, 2**17) / period
@@ -103,3 +104,14 @@ def test_a_half_order_outer_plant_gets_the_iae_of_its_load_response():
     load = outer(s) * inner(s) / (1 + inner(s) * first * (1 + second * outer(s)))
     response = np.fft.irfft(np.r_[0, load / s, 0]) * 2**18 / period
     assert found.iae == pytest.approx(np.abs(response).mean() * period, rel=0.01)
+
+
+def test_the_load_response_of_a_half_order_cascade_is_its_inverse_transform():
+    inner, outer = ll.half_order([3], [9, 5, 1], delay=0.7), ll.fopdt(1, 30, 5)
+    loaded = outer * ll.feedback(inner, ll.PID(1, 0.3) * (1 + ll.PID(2, 0.1) * outer))
+    # A Fourier series of the damped response.
+    period, damping, count = 800, 0.03, 2**17
+    s = damping + 2j * np.pi * np.arange(count // 2 + 1) / period
+    t = np.arange(0, count // 8, 1024) * period / count
+    series = np.fft.irfft(loaded(s) / s)[: count // 8 : 1024] * count / period
+    assert ll.step(loaded, t).y == pytest.approx(series * np.exp(damping * t), abs=1e-8)

@@ -54,6 +54,11 @@ impl Loads {
         })
     }
 
+    /// Whether each loop takes the general stepper through a fractional plant's many modes.
+    pub fn are_slow(&self) -> bool {
+        self.exact.is_some() && self.quick.is_none()
+    }
+
     pub fn iae(&self, controller: &Pid) -> Result<f64> {
         let transfer = || controller.ratio().map(System::from);
         if let Some((exact, band)) = self.exact.as_ref().filter(|_| controller.ki != 0.0) {

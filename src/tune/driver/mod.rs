@@ -117,7 +117,11 @@ fn best_from<S: Structure>(
                 && found[..k].iter().all(|better| better.gains.distance(&design.gains) > SAME_PLACE)
         };
         let contenders = found.iter().enumerate().filter(contends);
-        starts = contenders.map(|(_, design)| Start::Feasible(design.clone())).collect();
+        let start = |(_, end): (usize, &Design)| Start::Stable {
+            gains: end.gains.clone(),
+            peak: problem.peak,
+        };
+        starts = contenders.map(start).collect();
     }
     Ok(ends(problem, &starts, LEAST_GAIN)?.swap_remove(0))
 }

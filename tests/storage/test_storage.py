@@ -154,6 +154,7 @@ def unpickled_at_odd_addresses(value):
     return pickle.loads(rest, buffers=[memoryview(b"." + each.raw())[1:] for each in buffers])
 
 
+@pytest.mark.filterwarnings("ignore::lagloop.LagloopWarning")
 def test_what_is_unpickled_in_place_can_be_used():
     log = ll.read_log(ll.example_log())
     fit, points = ll.identify(log), ll.bode(G, np.geomspace(0.01, 100, 300))

@@ -8,7 +8,7 @@ use crate::model::System;
 use crate::numeric::eigen::largest_singular_value;
 use crate::numeric::lu::{complex_inverse, determinant, left_divide};
 use crate::numeric::{Complex, threads};
-use crate::time::{absolute_integrals, quick_to_simulate};
+use crate::time::{absolute_integrals, quick_to_simulate, signed_integral};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Measure {
@@ -177,8 +177,18 @@ pub fn bands(
 pub fn load_iae(plant: &System, controllers: &[System]) -> Result<Array2<f64>> {
     let loaded = quick_to_simulate(plant)?.feedback(&System::diagonal(controllers)?)?;
     let (n, outputs): (usize, Vec<usize>) = (controllers.len(), (0..controllers.len()).collect());
+    // With integral action in every loop, each controller comes to undo its own load and no other.
+    let of_error = |own| signed_integral(&System::constant(1.0).feedback(own)?);
+    let signed = match plant.is_fractional() {
+        true => Some(controllers.iter().map(of_error).collect::<Result<Vec<_>>>()?),
+        false => None,
+    };
     let columns = threads::map(&outputs, true, |&j| {
-        absolute_integrals(&loaded.select(&outputs, &[j]), plant.is_fractional())
+        let column = signed.as_ref().map(|each| match each.iter().all(|own| own.is_finite()) {
+            true => Vec::from_iter((0..n).map(|i| if i == j { each[j] } else { 0.0 })),
+            false => vec![f64::NAN; n],
+        });
+        absolute_integrals(&loaded.select(&outputs, &[j]), column.as_deref())
     });
     let columns = columns.into_iter().collect::<Result<Vec<_>>>()?;
     Ok(Array2::from_shape_fn((n, n), |(i, j)| columns[j][i]))

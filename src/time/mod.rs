@@ -25,8 +25,8 @@ pub use fractional::powers::{held_response, power_responses};
 pub use fractional::responses::realize_for;
 pub use metrics::horizon::default_times;
 pub use metrics::{
-    StepInfo, absolute_integral, absolute_integrals, largest_size, step_iae, step_info,
-    total_variation,
+    StepInfo, absolute_integral, absolute_integrals, largest_size, signed_integral, step_iae,
+    step_info, total_variation,
 };
 pub use responses::{impulse, simulate, step};
 pub use sampled::bends::Bends;

@@ -351,7 +351,7 @@ fn every_method_finds_the_load_iae() {
         let quick = LoadLoop::new(&plant, false).unwrap().unwrap();
         assert_close(quick.iae(pid).unwrap(), exact, 1e-4);
         assert_close(absolute_integral(&case.closed(), 1.0 / pid.ki, false).unwrap(), exact, 1e-4);
-        assert_close(absolute_integrals(&case.closed(), false).unwrap()[0], exact, 1e-4);
+        assert_close(absolute_integrals(&case.closed(), None).unwrap()[0], exact, 1e-4);
         // It samples the law, which changes the loop a little.
         let device = DeviceLoop::new(&plant, &Law::default(), LOOP_HORIZON).unwrap();
         assert_close(device.load_iae(pid).unwrap(), exact, 5e-3);

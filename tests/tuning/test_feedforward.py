@@ -113,11 +113,26 @@ def test_on_the_true_plant(seed):
 
 
 @pytest.mark.parametrize(
-    "plant", [ll.half_order([3], [9, 5, 1], delay=0.7), 2 * ll.delay(1) / ((5 * ll.s) ** 0.7 + 1)]
+    "plant",
+    [
+        ll.half_order([3], [9, 5, 1], delay=0.7),
+        2 * ll.delay(1) / ((5 * ll.s) ** 0.7 + 1),
+        2 * ll.diffusion(5),
+    ],
 )
 def test_the_iae_with_a_fractional_plant_is_that_of_a_fourier_series(plant):
-    path, pid, period = ll.fopdt(1, 6, 2), ll.PID(0.3, 0.05, 0.1, 0.05), 40_000
-    found, s = ll.feedforward(plant, path, pid), 2j * np.pi * np.arange(1, 2**19) / period
+    path, pid = ll.fopdt(1, 6, 2), ll.PID(0.3, 0.05, 0.1, 0.05)
+    found = ll.feedforward(plant, path, pid)
+    # The series is that of the damped response. The signed integral tells what its tail holds.
+    period, damping, count = 8000, 0.002, 2**19
+    s = damping + 2j * np.pi * np.arange(count // 2 + 1) / period
     left = (path(s) + plant(s) * found.system(s)) / (1 + plant(s) * pid(s))
-    response = np.fft.irfft(np.r_[0, left / s, 0]) * 2**20 / period
-    assert found.iae == pytest.approx(np.abs(response - response[-1]).mean() * period, rel=0.02)
+    t = np.arange(count // 4) * period / count
+    areas = np.fft.irfft(left / s)[: t.size] * np.exp(damping * t)
+    tail = (1 / plant.dcgain() + found.gain) / pid.ki - areas.sum()
+    assert found.iae == pytest.approx(np.abs(areas).sum() + abs(tail), rel=1e-4)
+
+
+def test_an_integral_of_low_order_leaves_an_infinite_iae():
+    controller = ll.FractionalPID(0.3, 0.05, integral_order=0.8)
+    assert ll.feedforward(ll.fopdt(2, 5, 1), ll.fopdt(1, 6, 2), controller).iae == np.inf

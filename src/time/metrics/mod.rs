@@ -6,7 +6,7 @@ pub mod lobes;
 
 use std::ops::ControlFlow;
 
-pub use self::integrals::absolute_integrals;
+pub use self::integrals::{absolute_integrals, signed_integral};
 use self::lobes::Lobes;
 use crate::error::{Error, Result};
 use crate::frequency::{Stability, Transfer, dc_gain, stability};
@@ -64,8 +64,6 @@ const FRACTIONAL_RESOLUTION: f64 = 1e-6;
 /// gain at the tail's time scale is a low guess at it.
 const PEAK_GUESS_SHARE: f64 = 0.01;
 
-/// A final value under this share of the peak is rounding error, and no offset.
-const LEAST_OFFSET: f64 = 1e-9;
 /// A later peak must be higher by this share, so that the first of equal peaks is reported.
 const SAME_PEAK: f64 = 1e-12;
 /// An overshoot or undershoot under this share of the final value is the stepper's error.
@@ -263,10 +261,9 @@ pub fn absolute_integral(system: &System, integral: f64, is_rough: bool) -> Resu
     found.or(settled.then(|| lobes.so_far())).ok_or(RINGS_TOO_LONG)
 }
 
-/// The integral of the size of any stable step response; infinite if it keeps an offset.
+/// That of [`step_info`], alone.
 pub fn step_iae(system: &System) -> Result<f64> {
-    let StepInfo { final_value, peak, iae, .. } = step_info(system, USUAL_RISE, USUAL_BAND)?;
-    Ok(if final_value.abs() > LEAST_OFFSET * peak.abs() { f64::INFINITY } else { iae })
+    Ok(step_info(system, USUAL_RISE, USUAL_BAND)?.iae)
 }
 
 /// The sum of all the rises and falls of a stable step response, jumps included.

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::model::{LeadLag, System};
 use crate::numeric::least_squares::regress;
 use crate::numeric::{dot, max_abs, threads};
-use crate::time::{absolute_integrals, default_times, quick_to_simulate, step, step_iae};
+use crate::time::{absolute_integrals, default_times, quick_to_simulate, signed_integral, step};
 
 /// Keeps the error of a sum over the times near 1e-5.
 const POINTS: usize = 1500;
@@ -24,41 +24,40 @@ pub struct Paths {
     pub from_disturbance: System,
     /// From what is added to the controller's output.
     pub from_feedforward: System,
-    sensitivity: System,
-    /// The same two with the loop open.
-    open: [System; 2],
+    /// What they were made of: the plant, the controller and the disturbance's path.
+    parts: [System; 3],
+    head_start: f64,
 }
 
 impl Paths {
-    /// `late` is the plant with the delays of the loop, and `forward` with those of the feedforward.
-    pub fn new(
-        late: &System,
-        forward: &System,
-        controller: &System,
-        disturbance: &System,
-    ) -> Result<Self> {
-        let sensitivity = System::constant(1.0).feedback(&late.times(controller)?)?;
-        let lateness = late.split_delay()?.0 - forward.split_delay()?.0;
-        let (delay, loaded) = late.feedback(controller)?.split_delay()?;
+    /// The plant has the delays of the loop, of which the feedforward is spared its `head_start`.
+    pub fn new(parts: [System; 3], head_start: f64) -> Result<Self> {
+        let [plant, controller, disturbance] = &parts;
+        let sensitivity = System::constant(1.0).feedback(&plant.times(controller)?)?;
+        let (delay, loaded) = plant.feedback(controller)?.split_delay()?;
         Ok(Self {
             from_disturbance: disturbance.times(&sensitivity)?.visible()?,
-            from_feedforward: loaded.delayed((delay - lateness).max(0.0))?,
-            sensitivity,
-            open: [disturbance.clone(), forward.clone()],
+            from_feedforward: loaded.delayed((delay - head_start).max(0.0))?,
+            parts,
+            head_start,
         })
     }
 
     /// Without the lead-lag and with it, by the time engine.
     pub fn exact_iaes(&self, lead_lag: &LeadLag) -> Result<[f64; 2]> {
-        let (alone, filter) = (&self.from_disturbance, lead_lag.system()?);
-        if alone.has_any_order() {
-            // A sum of closed loops would have each pole twice, which costs many more modes.
-            let open = self.open[0].plus(&self.open[1].times(&filter)?)?;
-            return Ok([step_iae(alone)?, step_iae(&open.times(&self.sensitivity)?)?]);
+        // A stand-in for the closed loop would have more states, and lose some of the slow tail's area.
+        let [plant, controller, disturbance] = self.parts.each_ref().map(quick_to_simulate);
+        let Self { from_disturbance: alone, from_feedforward, .. } =
+            Self::new([plant?, controller?, disturbance?], self.head_start)?;
+        let with = alone.plus(&from_feedforward.times(&lead_lag.system()?)?)?;
+        let mut signed = None;
+        if self.parts.iter().any(System::is_fractional) {
+            let own = signed_integral(&self.from_disturbance)?;
+            let added = lead_lag.gain * signed_integral(&self.from_feedforward)?;
+            signed = Some([own, if own.is_finite() { own + added } else { own }]);
         }
-        let (is_rough, alone) = (alone.is_fractional(), quick_to_simulate(alone)?);
-        let with = alone.plus(&quick_to_simulate(&self.from_feedforward)?.times(&filter)?)?;
-        let both = absolute_integrals(&System::matrix(&[vec![alone], vec![with]])?, is_rough)?;
+        let both = System::matrix(&[vec![alone], vec![with]])?;
+        let both = absolute_integrals(&both, signed.as_ref().map(|each| &each[..]))?;
         Ok([both[0], both[1]])
     }
 }
@@ -168,7 +167,7 @@ mod tests {
     #[test]
     fn the_filtered_responses_give_the_iae_of_the_time_engine() {
         let (plant, controller) = (fopdt(1.0, 2.0, 0.3), transfer(&[1.0, 0.5], &[1.0, 0.0], 0.0));
-        let paths = Paths::new(&plant, &plant, &controller, &fopdt(2.0, 3.0, 1.0)).unwrap();
+        let paths = Paths::new([plant, controller, fopdt(2.0, 3.0, 1.0)], 0.0).unwrap();
         let lead_lag = LeadLag { gain: -1.4, lead: 0.8, lag: 2.5, delay: 0.4 };
         let [without, with] = paths.exact_iaes(&lead_lag).unwrap();
         let cost = DisturbanceIae::new(&[paths]).unwrap();

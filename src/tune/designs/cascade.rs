@@ -4,7 +4,9 @@ use super::feedforward::{self, Disturbance, sharing_the_budget};
 use super::robust::Robust;
 use crate::error::{Error, Result};
 use crate::model::{Law, Pid, System};
-use crate::time::{Loads, absolute_integrals, quick_to_simulate, without_inner_delays};
+use crate::time::{
+    Loads, absolute_integrals, quick_to_simulate, signed_integral, without_inner_delays,
+};
 use crate::tune::problem::Limit;
 use crate::tune::requirements::{ValveNoise, ValvePeak};
 use crate::tune::{Listed, Plants, Rig, SetpointPath, Tuning};
@@ -141,10 +143,14 @@ impl Request<'_> {
             .late(outer_plants.nominal())?
             .feedback(&self.outer.law.smoothed(&outer.controller).system()?)?;
         let loaded = closed.times(&as_a_set_point)?;
+        let signed = loaded.is_fractional().then(|| signed_integral(&loaded)).transpose()?;
         Ok(Cascade {
             valve_peak: peak.of(&outer.controller).max(1.0),
             valve_noise: noise.map(|noise| noise.of(&outer.controller).hypot(inner_noise)),
-            iae: absolute_integrals(&quick_to_simulate(&loaded)?, loaded.is_fractional())?[0],
+            iae: absolute_integrals(
+                &quick_to_simulate(&loaded)?,
+                signed.as_ref().map(std::slice::from_ref),
+            )?[0],
             loaded,
             inner,
             outer,

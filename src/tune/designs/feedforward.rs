@@ -114,7 +114,8 @@ pub fn for_models(
     if !(1.0..=1000.0).contains(&max_lead_ratio) {
         return Err(Error::argument("max_lead_ratio", "between 1 and 1000", max_lead_ratio));
     }
-    optimum(vec![Paths::new(plant, plant, controller, disturbance)?], 0, None, max_lead_ratio)
+    let paths = Paths::new([plant, controller, disturbance].map(System::clone), 0.0)?;
+    optimum(vec![paths], 0, None, max_lead_ratio)
 }
 
 /// One for each disturbance of `plants`. Together they pass on no more than the `most` noise.
@@ -122,11 +123,11 @@ pub fn for_a_loop(plants: &Plants, controller: &Pid, most: f64) -> Result<Vec<Fe
     let controller = plants.law.smoothed(controller).system()?;
     // A path was fitted to readings that are held, so it has the log's own hold in it.
     let own_hold = plants.rig.map_or(0.0, |rig| rig.hold());
-    let lateness = (plants.hold + plants.law.lateness() - own_hold).max(0.0);
+    let head_start = own_hold.min(plants.hold + plants.law.lateness());
     let noisy = plants.disturbances.iter().filter(|each| each.noise > 0.0).count().max(1);
     let of_one = |disturbance: &Disturbance| {
         let of_a_plant = |(plant, path): (&System, &System)| {
-            Paths::new(&plants.late(plant)?, &plant.delayed(lateness)?, &controller, path)
+            Paths::new([plants.late(plant)?, controller.clone(), path.clone()], head_start)
         };
         let all = plants.listed.systems.iter().zip(&disturbance.paths).map(of_a_plant);
         let noise = plants.rig.map(|rig| PassedNoise {

@@ -112,16 +112,19 @@ def test_on_the_true_plant(seed):
     assert (found.peak < 2, found.noise < 1.3, found.merit < 0.3) == (True, True, True)
 
 
+LAG, MILD = ll.fopdt(1, 6, 2), ll.PID(0.3, 0.05, 0.1, 0.05)
+
+
 @pytest.mark.parametrize(
-    "plant",
+    ("plant", "path", "pid", "error"),
     [
-        ll.half_order([3], [9, 5, 1], delay=0.7),
-        2 * ll.delay(1) / ((5 * ll.s) ** 0.7 + 1),
-        2 * ll.diffusion(5),
+        (ll.half_order([3], [9, 5, 1], delay=0.7), LAG, MILD, 1e-4),
+        (2 * ll.delay(1) / ((5 * ll.s) ** 0.7 + 1), LAG, MILD, 1e-4),
+        (2 * ll.diffusion(5), LAG, MILD, 1e-4),
+        (ll.half_order([3], [9, 5, 1]) / ll.s, LAG / ll.s, ll.PID(0.02, 0.0003, 0.3, 1), 1e-2),
     ],
 )
-def test_the_iae_with_a_fractional_plant_is_that_of_a_fourier_series(plant):
-    path, pid = ll.fopdt(1, 6, 2), ll.PID(0.3, 0.05, 0.1, 0.05)
+def test_the_iae_with_a_fractional_plant_is_that_of_a_fourier_series(plant, path, pid, error):
     found = ll.feedforward(plant, path, pid)
     # The series is that of the damped response. The signed integral tells what its tail holds.
     period, damping, count = 8000, 0.002, 2**19
@@ -129,8 +132,8 @@ def test_the_iae_with_a_fractional_plant_is_that_of_a_fourier_series(plant):
     left = (path(s) + plant(s) * found.system(s)) / (1 + plant(s) * pid(s))
     t = np.arange(count // 4) * period / count
     areas = np.fft.irfft(left / s)[: t.size] * np.exp(damping * t)
-    tail = (1 / plant.dcgain() + found.gain) / pid.ki - areas.sum()
-    assert found.iae == pytest.approx(np.abs(areas).sum() + abs(tail), rel=1e-4)
+    tail = ((path(1e-24) / plant(1e-24)).real + found.gain) / pid.ki - areas.sum()
+    assert found.iae == pytest.approx(np.abs(areas).sum() + abs(tail), rel=error)
 
 
 def test_an_integral_of_low_order_leaves_an_infinite_iae():

@@ -4,6 +4,7 @@
 //! depends on the lead-lag. So the time engine gives both once, and each trial only filters the second.
 
 use crate::error::Result;
+use crate::frequency::{Stability, stability};
 use crate::model::{LeadLag, System};
 use crate::numeric::least_squares::regress;
 use crate::numeric::{dot, max_abs, threads};
@@ -43,12 +44,21 @@ impl Paths {
         })
     }
 
+    /// Both paths, with stand-ins for what is fractional. Those for the parts have the fewest states, but
+    /// only the exact loop cancels a pole that the disturbance's path shares with the plant.
+    fn stand_ins(&self) -> Result<[System; 2]> {
+        let [plant, controller, disturbance] = self.parts.each_ref().map(quick_to_simulate);
+        let closed = Self::new([plant?, controller?, disturbance?], self.head_start)?;
+        let alone = match stability(&self.parts[2])? {
+            Stability::Stable => closed.from_disturbance,
+            _ => quick_to_simulate(&self.from_disturbance)?,
+        };
+        Ok([alone, closed.from_feedforward])
+    }
+
     /// Without the lead-lag and with it, by the time engine.
     pub fn exact_iaes(&self, lead_lag: &LeadLag) -> Result<[f64; 2]> {
-        // A stand-in for the closed loop would have more states, and lose some of the slow tail's area.
-        let [plant, controller, disturbance] = self.parts.each_ref().map(quick_to_simulate);
-        let Self { from_disturbance: alone, from_feedforward, .. } =
-            Self::new([plant?, controller?, disturbance?], self.head_start)?;
+        let [alone, from_feedforward] = self.stand_ins()?;
         let with = alone.plus(&from_feedforward.times(&lead_lag.system()?)?)?;
         let mut signed = None;
         if self.parts.iter().any(System::is_fractional) {

@@ -102,7 +102,7 @@ def test_rules_compare_and_sweep_report_the_worst_case(fit):
 
 def test_the_plots_show_the_plausible_plants_and_the_controllers_output(fit):
     axes = ll.tune(fit).plot()
-    assert len(axes[2].lines) > len(fit.plausible)
+    assert len(axes[2].collections[-1].get_segments()) >= len(fit.plausible)
     assert any("output" in each.get_title() for each in axes[0].figure.axes)
     assert any("plausible" in band.get_label() for band in fit.plot().collections)
 
